@@ -1,0 +1,183 @@
+//! Driving experiments from Rust.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use crate::error::Error;
+use crate::launch::event::Summary;
+use crate::manifest::Options;
+use crate::store::metrics;
+use crate::store::record::State;
+use crate::study::query::Query;
+use crate::study::schedule::Request;
+use crate::study::{Study, dispatch};
+
+/// A Cargo workspace that declares experiments.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # std::fs::create_dir(dir.path().join("src"))?;
+/// # std::fs::write(dir.path().join("src/main.rs"), r##"fn main() { std::fs::write("metrics.json", r#"{"loss": 0.5}"#).unwrap() }"##)?;
+/// # std::fs::write(dir.path().join("Cargo.toml"), "[package]\nname = 'train'\nedition = '2024'\n[package.metadata.exp.groups.main]\nsweep.grid.seed = '0..2'")?;
+/// let workspace = cargo_exp::Workspace::open(dir.path())?;
+/// assert_eq!(workspace.run("main", 4)?.done, 2);
+///
+/// for run in workspace.runs("main")? {
+///     assert_eq!(run.label(), format!("default/seed={}", run.params()["seed"]));
+///     assert_eq!(run.metric("loss"), Some(0.5));
+///     assert!(run.dir().join("exp.log").exists());
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Workspace {
+    study: Study,
+}
+
+impl std::fmt::Debug for Workspace {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_tuple("Workspace").field(&self.study.manifest.root()).finish()
+    }
+}
+
+impl Workspace {
+    /// Opens the workspace that holds `path`, a folder or a `Cargo.toml`.
+    ///
+    /// # Errors
+    ///
+    /// If there is no workspace, or what it declares is not valid.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().to_owned());
+        let nearest = path
+            .is_dir()
+            .then(|| {
+                path.ancestors()
+                    .map(|folder| folder.join("Cargo.toml"))
+                    .find(|manifest| manifest.is_file())
+            })
+            .flatten();
+        let mut options =
+            Options { manifest_path: Some(nearest.unwrap_or(path)), ..Options::default() };
+        options.cargo.folder = options
+            .manifest_path
+            .as_deref()
+            .and_then(Path::parent)
+            .filter(|folder| folder.is_dir())
+            .map(Path::to_owned);
+        Ok(Self { study: Study::open(&options)? })
+    }
+
+    /// Does what `cargo exp run SELECTION -j JOBS --no-slurm` does, with the same messages on
+    /// standard error. `selection` is a group, or `GROUP/PATTERN`.
+    ///
+    /// # Errors
+    ///
+    /// If the plan is not valid, or the build fails. Runs that fail are counted in the summary.
+    pub fn run(&self, selection: &str, jobs: usize) -> Result<Summary, Error> {
+        let request =
+            Request { query: Query::of(vec![selection.to_owned()]), ..Request::default() };
+        self.study.run(
+            &request,
+            &dispatch::Options {
+                jobs: Some(jobs.max(1)),
+                use_slurm: Some(false),
+                keeps_stdout: true,
+                ..dispatch::Options::default()
+            },
+        )
+    }
+
+    /// The stored runs of a group, of `GROUP/PATTERN`, or with `"*"` of all groups.
+    ///
+    /// # Errors
+    ///
+    /// If `selection` matches nothing, declared or stored.
+    pub fn runs(
+        &self,
+        selection: &str,
+    ) -> Result<impl Iterator<Item = StoredRun> + use<'_>, Error> {
+        self.study.queue.forget();
+        let entries = self.study.select(&Query::of(vec![selection.to_owned()]))?;
+        Ok(entries.into_iter().filter_map(|entry| {
+            Some(StoredRun {
+                id: entry.digest()?.id.clone(),
+                group: entry.name.group().to_owned(),
+                label: entry.name.label().to_owned(),
+                dir: self.study.store.run(&entry.name).path().to_owned(),
+                state: entry.state,
+                params: entry
+                    .actual_params()
+                    .into_owned()
+                    .in_workspace(&self.study.workspace())
+                    .nested(),
+                metrics: self
+                    .study
+                    .metrics(&entry)
+                    .iter()
+                    .filter_map(|(name, value)| Some((name.to_string(), metrics::number(value)?)))
+                    .collect(),
+            })
+        }))
+    }
+}
+
+/// A run that has a record.
+#[derive(Clone, Debug)]
+pub struct StoredRun {
+    id: String,
+    group: String,
+    label: String,
+    dir: PathBuf,
+    state: State,
+    params: Value,
+    metrics: Vec<(String, f64)>,
+}
+
+impl StoredRun {
+    /// Its short id.
+    #[must_use]
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// Its group.
+    #[must_use]
+    pub fn group(&self) -> &str {
+        &self.group
+    }
+
+    /// Its name within the group.
+    #[must_use]
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// Its directory, as an absolute path.
+    #[must_use]
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    /// Where it stood when it was read.
+    #[must_use]
+    pub fn state(&self) -> State {
+        self.state
+    }
+
+    /// The parameters that it last ran with, nested.
+    #[must_use]
+    pub fn params(&self) -> &Value {
+        &self.params
+    }
+
+    /// The last value of a numeric metric, which may be NaN or infinite.
+    #[must_use]
+    pub fn metric(&self, name: &str) -> Option<f64> {
+        self.metrics().find(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+
+    /// The last value of every numeric metric, by name.
+    pub fn metrics(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.metrics.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+}

@@ -1,0 +1,93 @@
+//! The environment that `cargo run` would give a program.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use cargo_metadata::Package;
+use serde::{Deserialize, Serialize};
+
+use crate::manifest::packages::Cargo;
+use crate::platform::LIBRARY_PATH;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Variable {
+    name: String,
+    value: String,
+    /// Otherwise a value in the launcher's own environment wins.
+    is_forced: bool,
+}
+
+impl Variable {
+    pub(crate) fn forced(name: &str, value: &str) -> Self {
+        Self { name: name.to_owned(), value: value.to_owned(), is_forced: true }
+    }
+}
+
+pub(super) fn variables(
+    package: Option<&Package>,
+    config: &cargo_config2::Config,
+) -> Vec<Variable> {
+    let configured = config.env.iter().map(|(name, entry)| Variable {
+        name: name.clone(),
+        value: entry.value.to_string_lossy().into_owned(),
+        is_forced: entry.force,
+    });
+    let described =
+        package.into_iter().flat_map(describe).map(|(name, value)| Variable::forced(name, &value));
+    configured.chain(described).collect()
+}
+
+fn describe(package: &Package) -> [(&'static str, String); 17] {
+    fn text(value: Option<&impl ToString>) -> String {
+        value.map(ToString::to_string).unwrap_or_default()
+    }
+    let version = &package.version;
+    [
+        ("CARGO", Cargo::program().to_string_lossy().into_owned()),
+        ("CARGO_MANIFEST_DIR", text(package.manifest_path.parent().as_ref())),
+        ("CARGO_MANIFEST_PATH", package.manifest_path.to_string()),
+        ("CARGO_PKG_NAME", package.name.to_string()),
+        ("CARGO_PKG_VERSION", version.to_string()),
+        ("CARGO_PKG_VERSION_MAJOR", version.major.to_string()),
+        ("CARGO_PKG_VERSION_MINOR", version.minor.to_string()),
+        ("CARGO_PKG_VERSION_PATCH", version.patch.to_string()),
+        ("CARGO_PKG_VERSION_PRE", version.pre.to_string()),
+        ("CARGO_PKG_AUTHORS", package.authors.join(":")),
+        ("CARGO_PKG_DESCRIPTION", text(package.description.as_ref())),
+        ("CARGO_PKG_HOMEPAGE", text(package.homepage.as_ref())),
+        ("CARGO_PKG_REPOSITORY", text(package.repository.as_ref())),
+        ("CARGO_PKG_LICENSE", text(package.license.as_ref())),
+        ("CARGO_PKG_LICENSE_FILE", text(package.license_file.as_ref())),
+        ("CARGO_PKG_README", text(package.readme.as_ref())),
+        ("CARGO_PKG_RUST_VERSION", text(package.rust_version.as_ref())),
+    ]
+}
+
+/// `bundle` is the folder that holds the binary's `bin` and `lib`.
+pub(crate) fn apply(
+    command: &mut Command,
+    variables: &[Variable],
+    bundle: &Path,
+    toolchain_libraries: &Path,
+) {
+    let mut inherited = env::var_os(LIBRARY_PATH);
+    for variable in variables
+        .iter()
+        .filter(|variable| variable.is_forced || env::var_os(&variable.name).is_none())
+    {
+        if variable.name == LIBRARY_PATH {
+            inherited = Some(variable.value.clone().into());
+        }
+        command.env(&variable.name, &variable.value);
+    }
+    // The loader tries every folder for every library, so an absent one is left out.
+    let own = Some(bundle.join("lib")).filter(|folder| folder.is_dir());
+    let folders = own
+        .into_iter()
+        .chain([PathBuf::from(toolchain_libraries)])
+        .chain(inherited.iter().flat_map(env::split_paths));
+    if let Ok(path) = env::join_paths(folders.filter(|folder| !folder.as_os_str().is_empty())) {
+        command.env(LIBRARY_PATH, path);
+    }
+}

@@ -1,0 +1,179 @@
+//! Builds binaries with Cargo, and learns what made them.
+
+mod cargo;
+pub(crate) mod environment;
+pub(crate) mod git;
+pub(crate) mod provenance;
+pub(crate) mod rebuild;
+pub(crate) mod typed;
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, IoContext, Result};
+use crate::manifest::packages::{Cargo, Packages};
+use crate::manifest::target::Target;
+use crate::runtime::schema::Description;
+use crate::store::files;
+use crate::store::frozen::Bundle;
+use crate::text::digest;
+use environment::Variable;
+use provenance::Toolchain;
+
+pub(crate) struct Built {
+    pub(crate) bundle: Bundle,
+    pub(crate) env: Vec<Variable>,
+    pub(crate) facts: Facts,
+    executable: PathBuf,
+}
+
+/// What is costly to learn about a binary. Cached in the target folder until the binary changes.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Facts {
+    stamp: String,
+    pub(crate) hash: String,
+    pub(crate) toolchain: Toolchain,
+    pub(crate) description: Option<Arc<Description>>,
+}
+
+/// What to build, and whether to ask it for its parameters.
+pub(crate) type Order = (Target, bool);
+
+pub(crate) struct Builder<'a> {
+    pub(crate) packages: &'a Packages,
+    pub(crate) cargo: &'a Cargo,
+    /// For a rebuild, the recorded `RUSTFLAGS`.
+    pub(crate) replay: Option<&'a [String]>,
+}
+
+impl Builder<'_> {
+    pub(crate) fn build(&self, orders: &[Order]) -> Result<HashMap<Target, Built>> {
+        let mut built = HashMap::new();
+        for (target, _) in orders {
+            if built.contains_key(target) {
+                continue;
+            }
+            // One call per package and feature set: more would unify features, and make a binary depend on the selection.
+            let mut together: Vec<&Target> = Vec::new();
+            for (other, _) in orders.iter().filter(|(other, _)| {
+                Target { name: target.name.clone(), ..other.clone() } == *target
+            }) {
+                if !together.contains(&other) {
+                    together.push(other);
+                }
+            }
+            let output = cargo::build(self, &together)?;
+            for target in together {
+                let is_typed = orders.iter().any(|(other, is_typed)| other == target && *is_typed);
+                built.insert(target.clone(), self.inspect(target, &output, is_typed)?);
+            }
+        }
+        Ok(built)
+    }
+
+    fn config(&self) -> Result<cargo_config2::Config> {
+        self.cargo
+            .folder
+            .as_ref()
+            .map_or_else(cargo_config2::Config::load, cargo_config2::Config::load_with_cwd)
+            .map_err(|error| Error::usage(format!("cannot read Cargo's configuration: {error}")))
+    }
+
+    /// What `cargo run` would set, short of what only a build tells.
+    pub(crate) fn environment(&self, package: &str) -> Result<Vec<Variable>> {
+        Ok(environment::variables(self.packages.named(package), &self.config()?))
+    }
+
+    fn inspect(&self, target: &Target, output: &cargo::Output, is_typed: bool) -> Result<Built> {
+        let executable = output
+            .executables
+            .get(&target.name)
+            .ok_or_else(|| Error::usage(format!("{target} is not an executable")))?
+            .clone();
+        let libraries = output
+            .libraries
+            .iter()
+            .map(|path| (Path::new("lib").join(path.file_name().unwrap_or_default()), path));
+        let named = std::iter::once((PathBuf::from("bin").join(&target.name), &executable))
+            .chain(libraries);
+        let opened = named
+            .map(|(name, path)| Ok((name, File::open(path).cannot("open", path)?)))
+            .collect::<Result<Vec<_>>>()?;
+        let stamp = opened.iter().map(|(_, file)| stamp(file)).collect::<String>();
+
+        let cached = self.last_build(target).filter(|facts| facts.stamp == stamp);
+        let is_complete =
+            cached.as_ref().is_some_and(|facts| !is_typed || facts.description.is_some());
+        let facts = match cached {
+            Some(facts) => facts,
+            None => Facts {
+                stamp,
+                hash: Bundle::hash_of(&opened).cannot("read", &executable)?,
+                toolchain: Toolchain::detect(&self.config()?, self.replay)?,
+                description: None,
+            },
+        };
+        let mut env = self.environment(&target.package)?;
+        env.extend(
+            output.build_script_env.iter().map(|(name, value)| Variable::forced(name, value)),
+        );
+        let mut built = Built {
+            bundle: Bundle { hash: facts.hash.clone(), files: opened },
+            env,
+            facts,
+            executable,
+        };
+        if !is_complete {
+            if is_typed {
+                built.facts.description = Some(Arc::new(typed::describe(&built, target)?));
+            }
+            // Only a cache.
+            let _ = files::publish(&self.facts_file(target), &files::to_json(&built.facts));
+        }
+        Ok(built)
+    }
+
+    fn facts_file(&self, target: &Target) -> PathBuf {
+        let key = digest(files::to_json(&(target, &self.packages.root)), 16);
+        self.packages.target_dir.join("cargo-exp").join(format!("{}-{key}.json", target.name))
+    }
+
+    /// What the latest build by this tool gave, without building.
+    pub(crate) fn last_build(&self, target: &Target) -> Option<Facts> {
+        files::read_json(&self.facts_file(target))
+    }
+}
+
+fn stamp(file: &File) -> String {
+    file.metadata()
+        .map(|metadata| {
+            format!(
+                "{} {} {}.{};",
+                metadata.ino(),
+                metadata.len(),
+                metadata.mtime(),
+                metadata.mtime_nsec()
+            )
+        })
+        .unwrap_or_default()
+}
+
+/// This program, to be frozen for work that outlives an upgrade.
+pub(crate) fn own_bundle(cache: &Path) -> Result<Bundle> {
+    let path = std::env::current_exe().cannot("find", Path::new("cargo-exp"))?;
+    let opened = vec![(PathBuf::from("bin/cargo-exp"), File::open(&path).cannot("open", &path)?)];
+    let (stamp, cache) = (stamp(&opened[0].1), cache.join("cargo-exp/self.json"));
+    if let Some((_, hash)) =
+        files::read_json::<(String, String)>(&cache).filter(|(known, _)| *known == stamp)
+    {
+        return Ok(Bundle { hash, files: opened });
+    }
+    let hash = Bundle::hash_of(&opened).cannot("read", &path)?;
+    let _ = files::publish(&cache, &files::to_json(&(stamp, &hash)));
+    Ok(Bundle { hash, files: opened })
+}

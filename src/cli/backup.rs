@@ -1,0 +1,49 @@
+use super::flags::Select;
+use crate::error::{Error, Result};
+use crate::notify::backup::Replica;
+use crate::study::Study;
+use crate::terminal::{output, shell};
+use crate::text::count;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Only say what would be copied
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    #[command(flatten)]
+    select: Select,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let settings = study.manifest.top.backup.as_ref().ok_or_else(|| {
+            Error::usage("no backup is set up").help("add `backup = { url = \"gs://BUCKET/PREFIX\" }`, or a folder as `url`, to [workspace.metadata.exp] or exp.local.toml")
+        })?;
+        let failed = |cause: String| {
+            Error::failure(format!("the backup is incomplete: {cause}"))
+                .help("the same command goes on where this one stopped")
+        };
+        let mut replica =
+            Replica::open(settings, study.manifest.root(), &study.store).map_err(failed)?;
+        let (mut copied, mut current) = (0, 0);
+        for entry in study.select(&self.select.query())?.iter().filter(|entry| entry.is_stored()) {
+            for file in replica.files(&entry.name) {
+                if replica.has(&entry.name, &file).map_err(failed)? {
+                    current += 1;
+                    continue;
+                }
+                copied += 1;
+                if self.dry_run {
+                    output::lines(&[format!("{}/{file}", entry.name)])?;
+                } else {
+                    replica.put(&entry.name, &file).map_err(failed)?;
+                }
+            }
+        }
+        shell::status(
+            if self.dry_run { "Would copy" } else { "Copied" },
+            format!("{} to {}; {current} already there", count(copied, "file"), settings.url),
+        );
+        Ok(())
+    }
+}

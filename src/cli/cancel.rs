@@ -1,0 +1,61 @@
+use std::collections::HashSet;
+
+use super::flags::Stored;
+use crate::error::Result;
+use crate::launch::cancel;
+use crate::plan::overrides::Overrides;
+use crate::store::launchers::Launcher;
+use crate::store::record::State;
+use crate::study::Study;
+use crate::study::catalog::Entry;
+use crate::study::query::Query;
+use crate::terminal::shell;
+use crate::text::{count, some_of};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    select: Stored,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let query = Query { with_tmp: true, ..self.select.query() };
+        let selector = study.selector(&query.words);
+        let mut entries = study.matching(&selector, &query, &Overrides::default(), false)?;
+        // A launcher may hold runs that are neither declared nor stored yet, such as those of a `--sweep`.
+        let awaited: HashSet<_> =
+            study.store.live_launchers().iter().flat_map(Launcher::runs).collect();
+        let known: HashSet<_> = entries.iter().map(|entry| entry.name.clone()).collect();
+        entries.extend(
+            awaited
+                .difference(&known)
+                .filter(|name| selector.matches(name.regular()))
+                .cloned()
+                .map(Entry::unstarted),
+        );
+        selector.require_matches(|| study.all_names())?;
+        study.narrow(&mut entries, &query)?;
+
+        entries.retain(|entry| entry.state.is_live() || awaited.contains(&entry.name));
+        let names: Vec<_> = entries.iter().map(|entry| entry.name.clone()).collect();
+        // A done run is in a launcher's list if it is to be redone, but mostly because it just finished.
+        let unfinished: Vec<_> = entries
+            .iter()
+            .filter(|entry| entry.state != State::Done)
+            .map(|entry| &entry.name)
+            .collect();
+        if !names.is_empty() {
+            cancel::cancel(&study.store, &study.queue, &names)?;
+        }
+        if unfinished.is_empty() {
+            shell::note("none of the selected runs is queued or running");
+        } else {
+            shell::status(
+                "Cancelled",
+                format!("{}: {}", count(unfinished.len(), "run"), some_of(&unfinished)),
+            );
+        }
+        Ok(())
+    }
+}

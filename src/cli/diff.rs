@@ -1,0 +1,82 @@
+use serde_json::{Value, json};
+
+use super::show::Format;
+use crate::build::git;
+use crate::build::provenance::Provenance;
+use crate::data::params::Params;
+use crate::error::Result;
+use crate::results::compare::{self, Comparison};
+use crate::results::table;
+use crate::store::record::Record;
+use crate::study::Study;
+use crate::study::query::Query;
+use crate::terminal::{output, shell};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Two runs, each as GROUP/LABEL, a path or an id
+    #[arg(value_name = "RUN", num_args = 2, required = true, action = clap::ArgAction::Set, value_hint = clap::ValueHint::Other)]
+    runs: Vec<String>,
+    /// How to print
+    #[arg(long, default_value = "table")]
+    format: Format,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let open = |word: &String| -> Result<_> {
+            let entry = study.select_one(&Query::of(vec![word.clone()]))?;
+            Ok((study.store.run(&entry.name), study.require_record(&entry)?))
+        };
+        let ((left_dir, left), (right_dir, right)) = (open(&self.runs[0])?, open(&self.runs[1])?);
+        let [left_params, right_params] =
+            [&left, &right].map(|record| record.ran_with().merged(&record.volatile));
+        let mut differences = compare::params("param", &left_params, &right_params);
+        differences.extend(compare::params("code", &origin(&left), &origin(&right)));
+        differences.extend(Comparison::default().metrics((&left_dir, &left), (&right_dir, &right)));
+        if self.format == Format::Json {
+            return table::print_json(table::Format::Json, differences.iter());
+        }
+        if differences.is_empty() {
+            shell::note("the runs agree in parameters, code and metrics");
+        }
+        output::lines(&differences.iter().map(ToString::to_string).collect::<Vec<_>>())?;
+        let [left, right] = [&left, &right]
+            .map(|record| record.attempts.last().map(Provenance::of).and_then(|made| made.git));
+        if let Some((left, right)) = left
+            .zip(right)
+            .filter(|(left, right)| (&left.commit, &left.patch) != (&right.commit, &right.patch))
+        {
+            let patch = |git: &crate::build::provenance::Git| {
+                git.patch.as_ref().map(|name| study.store.source_file(name))
+            };
+            match git::between(
+                study.manifest.root(),
+                [(left.commit.as_deref(), patch(&left)), (right.commit.as_deref(), patch(&right))],
+            ) {
+                Ok(text) => {
+                    output::data(|out| out.write_all(b"\n").and_then(|()| out.write_all(&text)))?;
+                }
+                Err(cause) => shell::warn(format!("cannot show how the sources differ: {cause}")),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What made the run, other than its parameters.
+fn origin(record: &Record) -> Params {
+    let Some(attempt) = record.attempts.last() else { return Params::default() };
+    let made = Provenance::of(attempt);
+    let git = made.git.unwrap_or_default();
+    let recipe = &record.recipe;
+    let mut origin = json!({
+        "commit": git.commit, "uncommitted changes": git.patch, "lockfile": made.lockfile, "binary": attempt.binary, "program": recipe.target.name,
+        "rustc": made.toolchain.rustc, "target": made.toolchain.target, "rustflags": made.toolchain.rustflags, "profile": made.profile, "features": made.features,
+        "args": recipe.args, "extra args": recipe.extra_args, "env": recipe.env, "host": attempt.host, "cpu": attempt.cpu_model, "workers": attempt.workers,
+    });
+    if let Value::Object(fields) = &mut origin {
+        fields.retain(|_, value| !value.is_null());
+    }
+    Params::from_nested(origin)
+}

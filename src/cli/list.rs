@@ -1,0 +1,98 @@
+use super::flags::{Stored, Vary};
+use crate::data::params::Params;
+use crate::error::{Error, Result};
+use crate::results::runs::{self, Row};
+use crate::results::sheet::View;
+use crate::results::table::{self, Format};
+use crate::study::Study;
+use crate::study::catalog::{Entry, Found};
+use crate::study::schedule::HOW_TO_START;
+use crate::terminal::shell::{self, DIM, YELLOW};
+use crate::terminal::{output, tree};
+use crate::text::printable;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// `table` is a tree
+    #[arg(long, default_value = "table")]
+    format: Format,
+    /// Print only each run's parameters; as jsonl, that is a sweep file
+    #[arg(long)]
+    params_only: bool,
+    #[command(flatten)]
+    select: Stored,
+    #[command(flatten)]
+    vary: Vary,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let mut entries = study.entries(&self.select.query(), &self.vary.overrides()?, true)?;
+        if study.manifest.groups.is_empty() {
+            shell::note(format!("the workspace declares no experiments; {HOW_TO_START}"));
+        }
+        if self.params_only {
+            entries.retain(|entry| entry.resolver.is_some());
+            if !self.format.is_json() {
+                return Err(
+                    Error::usage("`--params-only` prints JSON").help("add `--format jsonl`")
+                );
+            }
+            return table::print_json(self.format, entries.iter().map(|entry| &entry.params));
+        }
+        if self.format != Format::Table {
+            return print_data(study, &entries, self.format);
+        }
+        let remark = |path: &str| {
+            let group = study
+                .manifest
+                .groups
+                .iter()
+                .find(|group| group.name == path)
+                .and_then(|group| group.description.as_deref());
+            group
+                .or_else(|| {
+                    path.split_once('/').and_then(|(group, name)| {
+                        study.manifest.experiment(group, name)?.description.as_deref()
+                    })
+                })
+                .map(printable)
+        };
+        output::styled(|out| {
+            tree::write(out, &entries, |entry| entry.name.as_str(), describe, remark)
+        })
+    }
+}
+
+/// Also what `status` prints in the data formats.
+pub(super) fn print_data(study: &Study, entries: &[Entry], format: Format) -> Result {
+    if format.is_json() {
+        return table::print_json(
+            format,
+            entries.iter().map(|entry| {
+                runs::object(study, entry, entry.params.merged(&entry.volatile), None)
+            }),
+        );
+    }
+    let rows: Vec<_> =
+        entries.iter().map(|entry| Row { entry, metrics: Params::default() }).collect();
+    View { format, ..View::default() }.print(&runs::columns(study, &rows, format), rows, |_| ())
+}
+
+fn describe(entry: &Entry) -> String {
+    let style = shell::style_of(entry.state);
+    let obstacle = match entry.found {
+        Found::Foreign(_) => Some("other files are in its place"),
+        Found::Unreadable(_) => Some("record is unreadable or of a newer format"),
+        Found::Damaged => Some("record is damaged"),
+        Found::Nothing | Found::Record(_) => None,
+    };
+    let flags = entry.flags().chain(obstacle).map(|flag| format!("{YELLOW}{flag}{YELLOW:#}"));
+    let undeclared = (entry.resolver.is_none() && !entry.name.is_tmp())
+        .then(|| format!("{DIM}not declared{DIM:#}"));
+    std::iter::once(format!("{style}{}{style:#}", entry.state.word()))
+        .chain(flags)
+        .chain(undeclared)
+        .collect::<Vec<_>>()
+        .join(", ")
+}

@@ -1,0 +1,82 @@
+use std::time::Duration;
+
+use super::flags::Stored;
+use crate::error::{Result, shown};
+use crate::launch::slurm::ending;
+use crate::store::log::Follower;
+use crate::store::record::State;
+use crate::study::Study;
+use crate::study::catalog::Found;
+use crate::terminal::{output, shell};
+
+/// The writer may be on another host, from which no notification would arrive.
+const INTERVAL: Duration = Duration::from_millis(100);
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Keep printing until the run has ended
+    #[arg(short, long)]
+    follow: bool,
+    #[command(flatten)]
+    select: Stored,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let entry = study.select_one(&self.select.query())?;
+        let launchers = || study.store.live_launchers().into_iter();
+        let awaited_in: Vec<_> = launchers()
+            .filter(|launcher| self.follow && launcher.runs().contains(&entry.name))
+            .map(|launcher| launcher.owner.token)
+            .collect();
+        if matches!(entry.found, Found::Nothing | Found::Foreign(_)) && awaited_in.is_empty() {
+            study.require_record(&entry)?;
+        }
+        if entry.state == State::Queued {
+            shell::note(format!(
+                "{} is queued: {}",
+                entry.name,
+                entry.reason().unwrap_or_default()
+            ));
+        }
+        let is_live = || {
+            study.record(&entry.name).map_or_else(
+                || launchers().any(|launcher| awaited_in.contains(&launcher.owner.token)),
+                |record| record.state.is_live(),
+            )
+        };
+        let mut follower = Follower::new(study.store.run(&entry.name).log(), 0);
+        output::data(|out| {
+            loop {
+                // Asked first, so that what a run writes last is not missed.
+                let goes_on = self.follow && is_live();
+                std::iter::repeat_with(|| follower.next_chunk())
+                    .take_while(|chunk| !chunk.is_empty())
+                    .try_for_each(|chunk| out.write_all(&chunk))?;
+                out.flush()?;
+                if !goes_on {
+                    return Ok(());
+                }
+                std::thread::sleep(INTERVAL);
+            }
+        })?;
+        let Some(record) = study
+            .record(&entry.name)
+            .filter(|record| matches!(record.state, State::Failed | State::Interrupted))
+        else {
+            return Ok(());
+        };
+        if let Some(ticket) = &record.slurm {
+            let said = ending::output(&study.store, ticket);
+            if !said.iter().any(|line| line == ending::TASK_STARTS) {
+                output::lines(said.get(1..).unwrap_or_default())?;
+            }
+            shell::note(format!(
+                "{}; Slurm's output is in {}",
+                record.reason.unwrap_or_default(),
+                shown(&study.store.batch(&ticket.batch).output(ticket.task))
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,165 @@
+//! The command line: a file per command, which parses, calls and prints.
+
+mod backup;
+mod cancel;
+mod check;
+mod completions;
+mod delete;
+mod diff;
+mod flags;
+mod gc;
+mod list;
+mod logs;
+mod mark;
+mod new;
+mod notify_test;
+mod params;
+mod report;
+mod reproduce;
+mod restore;
+mod results;
+mod resume;
+mod run;
+mod show;
+mod slurm;
+mod status;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::builder::styling::Styles;
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+use crate::terminal::shell::{self, CYAN, GREEN, RED, YELLOW};
+use flags::Global;
+
+const STYLES: Styles = Styles::styled()
+    .header(GREEN)
+    .usage(GREEN)
+    .literal(CYAN)
+    .placeholder(anstyle::AnsiColor::Cyan.on_default())
+    .error(RED)
+    .valid(CYAN)
+    .invalid(YELLOW);
+
+/// Run the experiments that Cargo.toml declares, here or on Slurm, and compare their results
+#[derive(Parser)]
+#[command(name = "cargo-exp", bin_name = "cargo exp", version, styles = STYLES, max_term_width = 110)]
+#[command(
+    after_help = "Start with `cargo exp new NAME`. Exit codes: 0 fine, 1 a run failed, 2 wrong call or configuration, 101 the build failed, 128 + signal when interrupted."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Create an experiment and declare it in the workspace
+    New(new::Args),
+    /// Show the runs and their states, without building
+    List(list::Args),
+    /// Build, then execute the runs that are not done
+    Run(Box<run::Args>),
+    /// Find every problem of a plan, without running it
+    Check(check::Args),
+    /// Show parameters with their types, values and where those were set
+    Params(params::Args),
+    /// Count runs by state, and show those that are live or went wrong
+    Status(status::Args),
+    /// Show a run's parameters, metrics, attempts and provenance
+    Show(show::Args),
+    /// Print a run's output
+    Logs(logs::Args),
+    /// Stop runs that are running, queued, or waiting in a launcher
+    Cancel(cancel::Args),
+    /// Continue runs in place with their stored parameters
+    Resume(Box<resume::Args>),
+    /// Repeat a run from its record and compare the outputs
+    Reproduce(Box<reproduce::Args>),
+    /// Show how two runs differ in parameters, code and metrics
+    Diff(diff::Args),
+    /// Print a table of parameters and metrics
+    Results(results::Args),
+    /// Write one HTML file with tables and plots
+    Report(report::Args),
+    /// Give runs a mark, to select them by
+    Mark(mark::Args),
+    /// Take a mark, and those nested in it, from runs
+    Unmark(mark::Args),
+    /// Set runs aside, or remove them for good
+    Delete(delete::Args),
+    /// Bring back deleted or superseded runs
+    Restore(restore::Args),
+    /// Remove runs that were set aside, temporary runs and unused binaries
+    Gc(gc::Args),
+    /// Copy to the backup whatever it lacks
+    Backup(backup::Args),
+    /// Send a message to check the Slack set-up
+    NotifyTest,
+    /// Print a script that sets up tab completion
+    Completions(completions::Args),
+    #[command(hide = true)]
+    Complete(completions::Request),
+    #[command(hide = true)]
+    SlurmTask(slurm::Args),
+    #[command(hide = true)]
+    SlurmSummary(slurm::Args),
+}
+
+/// The whole of the binary's `main`. Not part of the API.
+#[must_use]
+pub fn command_line() -> ExitCode {
+    let mut args: Vec<OsString> = std::env::args_os().collect();
+    // Cargo passes the subcommand's name on.
+    if args.get(1).is_some_and(|first| first == "exp") {
+        args.remove(1);
+    }
+    let Cli { command, global } = Cli::parse_from(args);
+    global.apply();
+    ExitCode::from(execute(command, &global).unwrap_or_else(|error| {
+        shell::error(&error);
+        error.code()
+    }))
+}
+
+/// Returns the exit code.
+fn execute(command: Command, global: &Global) -> Result<u8> {
+    let fine = |result: Result| result.map(|()| 0);
+    match command {
+        Command::New(args) => fine(args.run(global)),
+        Command::List(args) => fine(args.run(&global.open()?)),
+        Command::Run(args) => args.run(global),
+        Command::Check(args) => fine(args.run(&global.open()?)),
+        Command::Params(args) => fine(args.run(&global.open()?)),
+        Command::Status(args) => fine(args.run(&global.open()?)),
+        Command::Show(args) => fine(args.run(&global.open()?)),
+        Command::Logs(args) => fine(args.run(&global.open()?)),
+        Command::Cancel(args) => fine(args.run(&global.open()?)),
+        Command::Resume(args) => args.run(global),
+        Command::Reproduce(args) => args.run(global),
+        Command::Diff(args) => fine(args.run(&global.open()?)),
+        Command::Results(args) => fine(args.run(&global.open()?)),
+        Command::Report(args) => fine(args.run(&global.open()?)),
+        Command::Mark(args) => fine(args.mark(&global.open()?)),
+        Command::Unmark(args) => fine(args.unmark(&global.open()?)),
+        Command::Delete(args) => args.run(&global.open()?),
+        Command::Restore(args) => args.run(&global.open()?),
+        Command::Gc(args) => fine(args.run(&global.open()?)),
+        Command::Backup(args) => fine(args.run(&global.open()?)),
+        Command::NotifyTest => fine(notify_test::run(&global.open()?)),
+        Command::Completions(args) => fine(args.run()),
+        Command::Complete(request) => fine(request.run()),
+        Command::SlurmTask(args) => args.task(global),
+        Command::SlurmSummary(args) => fine(args.summary(global)),
+    }
+}
+
+/// Does `action` for every item, so that one that is refused does not hold up the rest. Returns how many went well, and the exit code.
+fn for_each_reporting<T>(items: &[T], mut action: impl FnMut(&T) -> Result) -> (usize, u8) {
+    let good = items.iter().filter(|item| action(item).inspect_err(shell::error).is_ok()).count();
+    (good, u8::from(good < items.len()))
+}

@@ -1,0 +1,205 @@
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use super::flags::Set;
+use crate::data::params::{Params, overlap};
+use crate::error::{Place, Result};
+use crate::manifest::settings::Layer;
+use crate::plan::Expansion;
+use crate::plan::overrides::Overrides;
+use crate::plan::problems::Problems;
+use crate::plan::resolve::Given;
+use crate::results::table::{self, Format, Heading};
+use crate::study::Study;
+use crate::study::planning::Builds;
+use crate::terminal::output;
+use crate::terminal::shell::GREEN;
+use crate::text::{count, printable, some_of};
+
+/// Points that are looked at for the values of a swept key.
+const SAMPLE: usize = 1000;
+const HEADINGS: [&str; 9] =
+    ["group", "experiment", "key", "type", "value", "layer", "description", "default", "source"];
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A group, then experiments in it [default: all groups]
+    #[arg(value_name = "SELECT", value_hint = clap::ValueHint::Other)]
+    words: Vec<String>,
+    /// How to print
+    #[arg(long, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    set: Set,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        print(study, &self.words, &self.set.overrides()?, self.format)
+    }
+}
+
+pub(super) fn print(
+    study: &Study,
+    words: &[String],
+    overrides: &Overrides,
+    format: Format,
+) -> Result {
+    let selector = study.selector(words);
+    let plan = study.plan(&selector, overrides, &mut Builds::new())?;
+    let mut problems = Problems::default();
+    problems.extend(plan.problems, None);
+    problems.into_result()?;
+    selector.require_matches(|| study.all_names())?;
+    if format != Format::Table {
+        return table::print(
+            format,
+            &HEADINGS.map(Heading::new),
+            plan.expansions.iter().flat_map(|expansion| rows(expansion, false)),
+        );
+    }
+    for (index, expansion) in plan.expansions.iter().enumerate() {
+        let experiment = &expansion.resolver.experiment;
+        let runs = plan
+            .runs
+            .iter()
+            .filter(|run| std::sync::Arc::ptr_eq(&run.resolver, &expansion.resolver))
+            .count();
+        let is_first_of_group =
+            index == 0 || plan.expansions[index - 1].resolver.experiment.group != experiment.group;
+        let question = study
+            .manifest
+            .groups
+            .iter()
+            .find(|group| is_first_of_group && group.name == experiment.group)
+            .and_then(|group| group.description.clone());
+        let about = experiment
+            .description
+            .clone()
+            .or_else(|| expansion.resolver.typing.description.as_ref()?.about());
+        output::styled(|out| {
+            write!(out, "{}", if index == 0 { "" } else { "\n" })?;
+            question.iter().try_for_each(|question| writeln!(out, "{}\n", printable(question)))?;
+            writeln!(
+                out,
+                "{GREEN}{}{GREEN:#}: {} of {}{}",
+                experiment.path(),
+                count(runs, "run"),
+                experiment.target,
+                about.map(|about| format!(". {}", printable(&about))).unwrap_or_default()
+            )
+        })?;
+        let rows = rows(expansion, true);
+        let columns: Vec<_> = (2..HEADINGS.len())
+            .filter(|column| rows.iter().any(|row| !row[*column].is_null()))
+            .collect();
+        let headings: Vec<_> = columns
+            .iter()
+            .map(|column| Heading {
+                spare: u8::try_from(column.saturating_sub(6)).unwrap_or(0),
+                ..Heading::new(HEADINGS[*column])
+            })
+            .collect();
+        table::print(
+            format,
+            &headings,
+            rows.iter().map(|row| columns.iter().map(|column| row[*column].clone()).collect()),
+        )?;
+    }
+    Ok(())
+}
+
+/// With `as_text`, values are spelled so that `"1"` and `1` can be told apart.
+fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
+    let resolver = &expansion.resolver;
+    let experiment = &resolver.experiment;
+    let points: Vec<Params> = expansion.sweep().map_or_else(
+        || vec![Params::default()],
+        |sweep| (0..sweep.size.min(SAMPLE)).map(|index| sweep.point(index)).collect(),
+    );
+    let overrides = expansion.overrides();
+    let point_place = |key: &str| {
+        expansion
+            .sweep()
+            .and_then(|sweep| sweep.keys.iter().find(|(swept, _)| overlap(swept, key)))
+            .map_or(Place::Unknown, |(_, place)| place.clone())
+    };
+    let given = |point| Given { point, point_place: &point_place, overrides: &overrides };
+    let resolved: Vec<Params> =
+        points.iter().map(|point| resolver.resolve(given(point)).0).collect();
+    let documented = resolver
+        .typing
+        .description
+        .as_ref()
+        .map(|description| description.parameters())
+        .unwrap_or_default();
+    let keys: BTreeSet<&str> = resolved
+        .iter()
+        .flat_map(Params::keys)
+        .map(|key| &**key)
+        .chain(documented.iter().map(|parameter| parameter.key.as_str()))
+        .collect();
+    let spell = |value: Value| if as_text { value.to_string().into() } else { value };
+    let row = |key: &str| {
+        let mut values: Vec<&Value> = Vec::new();
+        for value in resolved.iter().filter_map(|params| params.get(key)) {
+            values.extend((!values.contains(&value)).then_some(value));
+        }
+        let given =
+            given(points.iter().find(|point| point.get(key).is_some()).unwrap_or(&points[0]));
+        let (layer, place) = resolver.origin(key, given);
+        let (layer, place) = match resolver.derivation(key, given) {
+            Some(expression) => {
+                (format!("derive: {}", expression.source()), expression.place().clone())
+            }
+            None => (
+                layer.name().to_owned(),
+                if layer == Layer::Default { Place::Unknown } else { place },
+            ),
+        };
+        let parameter = documented.iter().find(|parameter| parameter.key == key);
+        let value = match values.as_slice() {
+            [] => Value::Null,
+            [only] => spell((*only).clone()),
+            several if as_text => {
+                some_of(&several.iter().map(ToString::to_string).collect::<Vec<_>>()).into()
+            }
+            several => several.iter().copied().cloned().collect(),
+        };
+        vec![
+            experiment.group.as_str().into(),
+            experiment.name.as_str().into(),
+            key.into(),
+            parameter
+                .map(|parameter| parameter.kind.as_str())
+                .or(values.first().map(|value| kind(value)))
+                .into(),
+            value,
+            (!values.is_empty())
+                .then(|| {
+                    if experiment.settings.is_volatile(key) { layer + ", volatile" } else { layer }
+                })
+                .into(),
+            parameter
+                .map(|parameter| parameter.description.trim())
+                .filter(|text| !text.is_empty())
+                .into(),
+            parameter.and_then(|parameter| parameter.default.clone()).map(spell).into(),
+            Some(place.to_string()).filter(|place| !place.is_empty()).into(),
+        ]
+    };
+    keys.into_iter().map(row).collect()
+}
+
+fn kind(value: &Value) -> &'static str {
+    match value {
+        Value::Null => "null",
+        Value::Bool(_) => "boolean",
+        Value::Number(number) if number.is_f64() => "number",
+        Value::Number(_) => "integer",
+        Value::String(_) => "string",
+        Value::Array(_) => "list",
+        Value::Object(_) => "table",
+    }
+}

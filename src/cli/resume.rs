@@ -1,0 +1,28 @@
+use super::flags::{Execute, Global, Set, Stored};
+use crate::error::{Error, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Keep the overrides as the run's stored parameters
+    #[arg(long)]
+    save: bool,
+    #[command(flatten)]
+    select: Stored,
+    #[command(flatten)]
+    set: Set,
+    #[command(flatten)]
+    execute: Execute,
+}
+
+impl Args {
+    pub(super) fn run(self, global: &Global) -> Result<u8> {
+        let overrides = self.set.overrides()?;
+        if self.save && overrides.is_empty() {
+            return Err(Error::usage("`--save` has nothing to save").help("add `--set KEY=VALUE`"));
+        }
+        let (study, options) = (global.open()?, self.execute.options(global)?);
+        Ok(study
+            .resume(&study.select(&self.select.query())?, &overrides, self.save, &options)?
+            .exit_code())
+    }
+}

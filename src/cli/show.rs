@@ -1,0 +1,177 @@
+use std::io::{self, Write};
+
+use serde_json::json;
+
+use super::flags::Stored;
+use crate::build::provenance::Provenance;
+use crate::data::params::Params;
+use crate::error::{Result, shown};
+use crate::launch::slurm::ending;
+use crate::results::runs;
+use crate::store::record::{Attempt, Record, State};
+use crate::study::Study;
+use crate::study::catalog::{Entry, Found};
+use crate::terminal::output;
+use crate::terminal::shell::{self, BOLD, GREEN};
+use crate::text::{self, printable, shell_line};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(super) enum Format {
+    Table,
+    Json,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// `json` includes the whole record
+    #[arg(long, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    select: Stored,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let entry = study.select_one(&self.select.query())?;
+        let record = if matches!(entry.found, Found::Nothing) {
+            None
+        } else {
+            Some(study.require_record(&entry)?)
+        };
+        let metrics = study.metrics(&entry);
+        if self.format == Format::Json {
+            let mut object = json!(runs::object(
+                study,
+                &entry,
+                entry.actual_params().into_owned(),
+                Some(&metrics)
+            ));
+            object["marks"] = study.store.marks_of(&entry.name).into();
+            object["record"] = json!(record);
+            return output::data(|out| writeln!(out, "{object:#}"));
+        }
+        output::styled(|out| write_run(out, study, &entry, record.as_ref(), &metrics))
+    }
+}
+
+fn field(out: &mut dyn Write, name: &str, value: impl AsRef<str>) -> io::Result<()> {
+    if value.as_ref().is_empty() {
+        Ok(())
+    } else {
+        writeln!(out, "{BOLD}{name:>12}{BOLD:#} {}", printable(value.as_ref()))
+    }
+}
+
+fn values(out: &mut dyn Write, title: &str, values: &Params) -> io::Result<()> {
+    if !values.is_empty() {
+        writeln!(out, "\n{GREEN}{title}{GREEN:#}")?;
+    }
+    values.iter().try_for_each(|(key, value)| writeln!(out, "  {} = {value}", printable(key)))
+}
+
+fn write_run(
+    out: &mut dyn Write,
+    study: &Study,
+    entry: &Entry,
+    record: Option<&Record>,
+    metrics: &Params,
+) -> io::Result<()> {
+    let style = shell::style_of(entry.state);
+    writeln!(out, "{BOLD}{}{BOLD:#}  {style}{}{style:#}", entry.name, entry.state.word())?;
+    field(out, "reason", entry.reason().unwrap_or_default())?;
+    field(out, "dir", shown(study.store.run(&entry.name).path()))?;
+    if let Some(record) = record {
+        field(out, "id", &record.id)?;
+        field(out, "derived from", record.derived_from.as_deref().unwrap_or_default())?;
+        field(out, "marks", study.store.marks_of(&entry.name).join(", "))?;
+        field(out, "changed", entry.changes(record).join(", "))?;
+        field(
+            out,
+            "stale",
+            if entry.stale { "the binary or a needed run is another now" } else { "" },
+        )?;
+    }
+    values(out, "Parameters", &entry.actual_params())?;
+    values(out, "Metrics", metrics)?;
+    let Some(record) = record else { return Ok(()) };
+    for (index, attempt) in record.attempts.iter().enumerate() {
+        writeln!(out, "\n{GREEN}Attempt {}{GREEN:#}", index + 1)?;
+        write_attempt(out, study, record, attempt)?;
+    }
+    if let Some(ticket) =
+        record.slurm.as_ref().filter(|_| matches!(record.state, State::Failed | State::Interrupted))
+    {
+        writeln!(
+            out,
+            "\n{GREEN}Slurm's output{GREEN:#} {}",
+            shown(&study.store.batch(&ticket.batch).output(ticket.task))
+        )?;
+        let lines = ending::output(&study.store, ticket);
+        lines[lines.len().saturating_sub(10)..]
+            .iter()
+            .try_for_each(|line| writeln!(out, "  {line}"))?;
+    }
+    Ok(())
+}
+
+fn write_attempt(
+    out: &mut dyn Write,
+    study: &Study,
+    record: &Record,
+    attempt: &Attempt,
+) -> io::Result<()> {
+    let made = Provenance::of(attempt);
+    field(out, "started", text::local_time(attempt.started))?;
+    if let Some(end) = &attempt.end {
+        field(out, "ended", end.describe())?;
+        let bound = if end.peak_memory_is_upper_bound { "at most " } else { "" };
+        let usage = [
+            end.wall_seconds.map(|seconds| format!("{} wall", text::seconds(seconds))),
+            end.cpu_seconds.map(|seconds| format!("{} CPU", text::seconds(seconds))),
+            end.peak_memory_bytes.map(|bytes| format!("{bound}{} peak memory", text::bytes(bytes))),
+        ];
+        field(out, "used", usage.into_iter().flatten().collect::<Vec<_>>().join(", "))?;
+    }
+    let one_off = attempt
+        .params
+        .iter()
+        .flat_map(|params| params.iter().filter(|(key, _)| !params.agrees(&record.params, key)));
+    field(
+        out,
+        "with",
+        one_off.map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join(", "),
+    )?;
+    field(
+        out,
+        "host",
+        attempt
+            .cpu_model
+            .as_ref()
+            .map_or_else(|| attempt.host.clone(), |model| format!("{} ({model})", attempt.host)),
+    )?;
+    field(out, "Slurm job", attempt.slurm_job.as_deref().unwrap_or_default())?;
+    field(out, "GPUs", attempt.gpus.as_deref().unwrap_or_default())?;
+    field(out, "commit", made.describe_code())?;
+    if let Some(git) = &made.git {
+        field(out, "remote", git.remote.as_deref().unwrap_or_default())?;
+        field(
+            out,
+            "changes",
+            git.patch
+                .as_ref()
+                .map(|patch| shown(&study.store.source_file(patch)))
+                .unwrap_or_default(),
+        )?;
+        field(out, "not recorded", git.omitted.join(", "))?;
+    }
+    field(out, "binary", format!("{} {}", record.recipe.target.name, attempt.binary))?;
+    field(
+        out,
+        "built by",
+        format!("{} for {}, profile {}", made.toolchain.rustc, made.toolchain.target, made.profile),
+    )?;
+    field(out, "features", made.features.join(", "))?;
+    field(out, "RUSTFLAGS", made.toolchain.rustflags.join(" "))?;
+    field(out, "command", shell_line(&attempt.command))?;
+    field(out, "launched by", shell_line(&made.invocation))
+}

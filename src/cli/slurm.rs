@@ -1,0 +1,47 @@
+//! What job scripts call. Neither needs a workspace or Cargo.
+
+use super::flags::Global;
+use crate::error::{Error, Result};
+use crate::launch::event::{Audience, Listener, Summary};
+use crate::launch::slurm::task::{Plan, SlurmTask};
+use crate::notify::backup::Uploader;
+use crate::notify::slurm_task::{self, TaskReporter};
+use crate::store::Store;
+use crate::terminal::progress::Progress;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    batch: String,
+}
+
+fn store(global: &Global) -> Result<Store> {
+    global
+        .output_dir
+        .clone()
+        .map(Store::at)
+        .ok_or_else(|| Error::usage("`--output-dir` is missing"))
+}
+
+impl Args {
+    pub(super) fn task(self, global: &Global) -> Result<u8> {
+        let store = store(global)?;
+        let batch = store.batch(&self.batch);
+        let plan = Plan::read(&batch)?;
+        let mut listeners: Vec<Box<dyn Listener>> =
+            vec![Box::new(TaskReporter::new(&store, &batch, &plan.reporting))];
+        if let Some(settings) = &plan.reporting.backup {
+            listeners.push(Box::new(Uploader::start(settings, plan.workspace.as_ref(), &store)));
+        }
+        let task = SlurmTask::load(&store, &batch, plan)?;
+        let summary = Summary::new(task.len(), 0);
+        listeners.push(Box::new(
+            Progress::new(&store, &summary, task.len(), false, false).without_output(),
+        ));
+        Ok(task.execute(Audience::new(listeners, summary))?.exit_code())
+    }
+
+    pub(super) fn summary(self, global: &Global) -> Result {
+        let store = store(global)?;
+        slurm_task::summarize(&store, &store.batch(&self.batch))
+    }
+}

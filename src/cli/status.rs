@@ -1,0 +1,123 @@
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use super::flags::Stored;
+use crate::error::Result;
+use crate::results::table::Format;
+use crate::store::record::State;
+use crate::study::Study;
+use crate::study::catalog::Entry;
+use crate::study::schedule::HOW_TO_START;
+use crate::terminal::output;
+use crate::terminal::shell::{self, BOLD};
+use crate::text::{self, count, printable};
+
+/// Per state and group, unless a state was asked for.
+const SHOWN: usize = 20;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// In every format but `table`, a row per run
+    #[arg(long, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    select: Stored,
+}
+
+impl Args {
+    pub(super) fn run(self, study: &Study) -> Result {
+        let query = self.select.query();
+        let entries = study.select(&query)?;
+        if self.format != Format::Table {
+            return super::list::print_data(study, &entries, self.format);
+        }
+        if entries.is_empty() {
+            shell::note(if study.manifest.groups.is_empty() {
+                format!("the workspace declares no experiments; {HOW_TO_START}")
+            } else {
+                "no run is selected".to_owned()
+            });
+        }
+        let mut groups: Vec<(&str, Vec<&Entry>)> = Vec::new();
+        for entry in &entries {
+            match groups.iter_mut().find(|(group, _)| *group == entry.name.group()) {
+                Some((_, members)) => members.push(entry),
+                None => groups.push((entry.name.group(), vec![entry])),
+            }
+        }
+        let limit = if query.states.is_empty() { SHOWN } else { usize::MAX };
+        output::styled(|out| {
+            groups
+                .iter()
+                .try_for_each(|(group, members)| write_group(out, study, group, members, limit))
+        })
+    }
+}
+
+fn write_group(
+    out: &mut dyn Write,
+    study: &Study,
+    group: &str,
+    entries: &[&Entry],
+    limit: usize,
+) -> io::Result<()> {
+    let mut by_state = BTreeMap::<State, Vec<&Entry>>::new();
+    for entry in entries {
+        by_state.entry(entry.state).or_default().push(entry);
+    }
+    let states = by_state.iter().map(|(state, members)| {
+        format!("{0}{1} {2}{0:#}", shell::style_of(*state), members.len(), state.word())
+    });
+    let flags = ["changed", "stale"].map(|flag| {
+        (entries.iter().filter(|entry| entry.flags().any(|set| set == flag)).count(), flag)
+    });
+    let counts: Vec<_> = states
+        .chain(
+            flags
+                .into_iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, flag)| format!("{count} {flag}")),
+        )
+        .collect();
+    writeln!(out, "{BOLD}{group}{BOLD:#}: {}: {}", count(entries.len(), "run"), counts.join(", "))?;
+    for (state, members) in by_state {
+        let style = shell::style_of(state);
+        let noteworthy: Vec<_> =
+            members.iter().filter_map(|entry| Some((entry, entry.reason()?))).collect();
+        for (entry, reason) in noteworthy.iter().take(limit) {
+            let started = entry
+                .digest()
+                .and_then(|digest| digest.started)
+                .filter(|_| state == State::Running);
+            let elapsed = started
+                .map(|started| {
+                    format!(
+                        "for {} ",
+                        text::seconds(jiff::Timestamp::now().duration_since(started).as_secs_f64())
+                    )
+                })
+                .unwrap_or_default();
+            let progress = started
+                .and_then(|_| study.store.run(&entry.name).progress())
+                .map(|(done, total)| format!("at {done}/{total} "))
+                .unwrap_or_default();
+            writeln!(
+                out,
+                "{style}{:>12}{style:#} {}: {progress}{elapsed}{}",
+                state.word(),
+                entry.name.label(),
+                printable(reason)
+            )?;
+        }
+        if noteworthy.len() > limit {
+            writeln!(
+                out,
+                "{:>12} and {} more; `--state {}` shows all",
+                "",
+                noteworthy.len() - limit,
+                state.word()
+            )?;
+        }
+    }
+    Ok(())
+}

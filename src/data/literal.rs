@@ -1,0 +1,95 @@
+//! Values written as bare text: in a cell, in YAML, or after `--set`.
+
+use serde_json::Value;
+
+use super::formats::toml;
+use crate::error::{Error, Result};
+
+pub(crate) fn non_finite(name: &str, text: &str) -> Error {
+    Error::usage(format!(
+        "`{name}` is {text}, but JSON, in which parameters travel, has no infinity or NaN"
+    ))
+    .help("use a large finite number, or a string that the program parses")
+}
+
+pub(crate) fn too_large(name: &str, text: &str) -> Error {
+    Error::usage(format!("`{name}` is {text}, a whole number that does not fit in 64 bits"))
+        .help("write it as a float or as a string")
+}
+
+pub(crate) fn whole(number: i128) -> Option<Value> {
+    i64::try_from(number).map(Value::from).or_else(|_| u64::try_from(number).map(Value::from)).ok()
+}
+
+pub(crate) fn float(name: &str, number: f64) -> Result<Value> {
+    if number.is_finite() {
+        Ok(number.into())
+    } else {
+        Err(non_finite(name, &number.to_string().to_lowercase()))
+    }
+}
+
+/// `None` if `text` is no decimal number. `007` is none, because its zeros would be lost.
+pub(crate) fn number(name: &str, text: &str) -> Result<Option<Value>> {
+    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
+    if matches!(
+        unsigned.to_ascii_lowercase().as_str(),
+        "inf" | "infinity" | "nan" | ".inf" | ".nan"
+    ) {
+        return Err(non_finite(name, text));
+    }
+    if unsigned.is_empty() || !unsigned.bytes().all(|byte| byte.is_ascii_digit()) {
+        return text.parse().ok().map(|number| float(name, number)).transpose();
+    }
+    if unsigned.len() > 1 && unsigned.starts_with('0') {
+        return Ok(None);
+    }
+    text.parse().ok().and_then(whole).map(Some).ok_or_else(|| too_large(name, text))
+}
+
+pub(crate) fn boolean(text: &str) -> Option<Value> {
+    text.to_ascii_lowercase().parse::<bool>().ok().map(Value::from)
+}
+
+/// A value with no type to go by: TOML, else a string.
+pub(crate) fn untyped(name: &str, text: &str) -> Result<Value> {
+    if text == "null" {
+        return Ok(Value::Null);
+    }
+    if let Some(number) = number(name, text)? {
+        return Ok(number);
+    }
+    let json = || {
+        serde_json::from_str(text)
+            .ok()
+            .filter(|value: &Value| value.is_array() || value.is_object())
+    };
+    Ok(toml::value(name, text)?.or_else(json).unwrap_or_else(|| text.into()))
+}
+
+/// A value of the type that `current` has.
+pub(crate) fn like(name: &str, text: &str, current: &Value) -> Result<Value> {
+    if current.is_string() && text != "null" {
+        return Ok(text.into());
+    }
+    let value = if current.is_boolean() { boolean(text) } else { None }
+        .map_or_else(|| untyped(name, text), Ok)?;
+    let wanted = match (current, &value) {
+        (Value::Number(current), Value::Number(new)) if current.is_f64() => {
+            // A whole number that a float cannot hold stays as it is.
+            return Ok(new
+                .as_f64()
+                .map(Value::from)
+                .filter(|float| super::params::same(float, &value))
+                .unwrap_or(value));
+        }
+        (Value::Null, _) | (_, Value::Null) => return Ok(value),
+        _ if std::mem::discriminant(current) == std::mem::discriminant(&value) => return Ok(value),
+        (Value::Number(_), _) => "a number",
+        (Value::Bool(_), _) => "true or false",
+        (Value::Array(_), _) => "a list, such as [1, 2]",
+        _ => "a table, such as { a = 1 }",
+    };
+    Err(Error::usage(format!("parameter `{name}` is {wanted}, and cannot be `{text}`"))
+        .help(format!("it is {current} now; to change its type on purpose, write `+{name}=…`")))
+}

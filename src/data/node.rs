@@ -1,0 +1,231 @@
+//! A parsed file in which every value knows its place.
+
+use std::collections::HashSet;
+
+use serde_json::{Map, Value};
+
+use super::params::{Key, Params};
+use crate::error::{Error, Place, Result};
+use crate::limits;
+use crate::runtime::schema::join;
+use crate::runtime::suggest::hint;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub(crate) item: Item,
+    pub(crate) place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Item {
+    Scalar(Value),
+    List(Vec<Node>),
+    Table(Vec<Entry>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub(crate) key: String,
+    pub(crate) place: Place,
+    pub(crate) node: Node,
+}
+
+/// One parameter, as somebody wrote it.
+#[derive(Clone, Debug)]
+pub(crate) struct Assignment {
+    pub(crate) key: Key,
+    pub(crate) value: Value,
+    pub(crate) place: Place,
+}
+
+impl Entry {
+    pub(crate) fn unknown<S: AsRef<str>>(&self, valid: impl IntoIterator<Item = S>) -> Error {
+        self.place.error(format!("unknown key `{}`", self.key)).help(hint(&self.key, valid))
+    }
+}
+
+impl Node {
+    pub(crate) fn empty() -> Self {
+        Self { item: Item::Table(Vec::new()), place: Place::Unknown }
+    }
+
+    pub(crate) fn from_json(value: Value, place: &Place) -> Self {
+        let item = match value {
+            Value::Array(items) => {
+                Item::List(items.into_iter().map(|item| Self::from_json(item, place)).collect())
+            }
+            Value::Object(table) => Item::Table(
+                table
+                    .into_iter()
+                    .map(|(key, value)| Entry {
+                        key,
+                        place: place.clone(),
+                        node: Self::from_json(value, place),
+                    })
+                    .collect(),
+            ),
+            scalar => Item::Scalar(scalar),
+        };
+        Self { item, place: place.clone() }
+    }
+
+    pub(crate) fn expected(&self, what: &str) -> Error {
+        let found = match &self.item {
+            Item::Scalar(value) => value.to_string(),
+            Item::List(_) => "a list".to_owned(),
+            Item::Table(_) => "a table".to_owned(),
+        };
+        self.place.error(format!("expected {what}, found {}", crate::text::fit(&found, 60)))
+    }
+
+    pub(crate) fn scalar(&self) -> Option<&Value> {
+        if let Item::Scalar(value) = &self.item { Some(value) } else { None }
+    }
+
+    pub(crate) fn table(&self) -> Result<&[Entry]> {
+        if let Item::Table(entries) = &self.item {
+            Ok(entries)
+        } else {
+            Err(self.expected("a table"))
+        }
+    }
+
+    pub(crate) fn list(&self) -> Result<&[Self]> {
+        if let Item::List(items) = &self.item { Ok(items) } else { Err(self.expected("a list")) }
+    }
+
+    /// The values of a table that may hold only `keys`, in that order.
+    pub(crate) fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<&Self>; N]> {
+        let mut fields = [None; N];
+        for entry in self.table()? {
+            let index =
+                keys.iter().position(|key| *key == entry.key).ok_or_else(|| entry.unknown(keys))?;
+            fields[index] = Some(&entry.node);
+        }
+        Ok(fields)
+    }
+
+    pub(crate) fn missing(&self, key: &str) -> Error {
+        self.place.error(format!("this table needs the key `{key}`"))
+    }
+
+    pub(crate) fn string(&self) -> Result<String> {
+        self.scalar()
+            .and_then(Value::as_str)
+            .map(str::to_owned)
+            .ok_or_else(|| self.expected("a string"))
+    }
+
+    /// A string, number or boolean, as text.
+    pub(crate) fn text(&self) -> Result<String> {
+        self.scalar().map(super::params::plain).ok_or_else(|| self.expected("a string or a number"))
+    }
+
+    pub(crate) fn strings(&self) -> Result<Vec<String>> {
+        self.list()?.iter().map(Self::string).collect()
+    }
+
+    pub(crate) fn boolean(&self) -> Result<bool> {
+        self.scalar().and_then(Value::as_bool).ok_or_else(|| self.expected("true or false"))
+    }
+
+    pub(crate) fn whole<T: TryFrom<u64>>(&self, least: u64) -> Result<T> {
+        let number = self.scalar().and_then(Value::as_u64).filter(|number| *number >= least);
+        number
+            .and_then(|number| number.try_into().ok())
+            .ok_or_else(|| self.expected(&format!("a whole number from {least}")))
+    }
+
+    /// Reads the text with a parser that a flag shares.
+    pub(crate) fn parsed<T>(
+        &self,
+        parse: impl Fn(&str) -> std::result::Result<T, String>,
+    ) -> Result<T> {
+        parse(&self.text()?).map_err(|message| self.place.error(message))
+    }
+
+    pub(crate) fn to_json(&self) -> Value {
+        match &self.item {
+            Item::Scalar(value) => value.clone(),
+            Item::List(items) => items.iter().map(Self::to_json).collect(),
+            Item::Table(entries) => Value::Object(
+                entries
+                    .iter()
+                    .map(|entry| (entry.key.clone(), entry.node.to_json()))
+                    .collect::<Map<_, _>>(),
+            ),
+        }
+    }
+
+    /// Everything in a table that is not a table with entries, by dotted key, in the order written.
+    pub(crate) fn leaves(&self) -> Result<Vec<(Key, &Entry)>> {
+        fn collect<'a>(
+            entries: &'a [Entry],
+            path: &str,
+            leaves: &mut Vec<(Key, &'a Entry)>,
+        ) -> Result {
+            for entry in entries {
+                let key = join(path, &entry.key);
+                check_key(&key).map_err(|error| error.at(&entry.place))?;
+                match &entry.node.item {
+                    Item::Table(inner) if !inner.is_empty() => collect(inner, &key, leaves)?,
+                    _ => leaves.push((key.into(), entry)),
+                }
+            }
+            Ok(())
+        }
+        let mut leaves = Vec::new();
+        collect(self.table()?, "", &mut leaves)?;
+        let mut keys = HashSet::new();
+        let repeated = leaves.iter().find(|(key, _)| !keys.insert(&**key));
+        let buried = || {
+            leaves
+                .iter()
+                .find(|(key, _)| key.match_indices('.').any(|(dot, _)| keys.contains(&key[..dot])))
+        };
+        if let Some((key, entry)) = repeated.or_else(buried) {
+            return Err(entry
+                .place
+                .error(format!("`{key}` is set twice"))
+                .help("keep one; a dotted key and a nested table are the same thing"));
+        }
+        Ok(leaves)
+    }
+
+    pub(crate) fn assignments(&self) -> Result<Vec<Assignment>> {
+        let leaves = self.leaves()?.into_iter();
+        Ok(leaves
+            .map(|(key, entry)| Assignment {
+                key,
+                value: entry.node.to_json(),
+                place: entry.place.clone(),
+            })
+            .collect())
+    }
+
+    pub(crate) fn params(&self) -> Result<Params> {
+        let mut params = Params::default();
+        for (key, entry) in self.leaves()? {
+            params.set(&key, entry.node.to_json());
+        }
+        Ok(params)
+    }
+}
+
+pub(crate) fn check_key(key: &str) -> Result {
+    if key.split('.').any(str::is_empty) {
+        return Err(Error::usage(format!("the key `{key}` has an empty part"))
+            .help("a dot separates a table from a key in it"));
+    }
+    check_depth(key.split('.').count())
+}
+
+pub(crate) fn check_depth(depth: usize) -> Result {
+    if depth > limits::NESTING {
+        return Err(Error::usage(format!(
+            "values are nested deeper than the limit of {}",
+            limits::NESTING
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,70 @@
+//! Text with `{name}` placeholders.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::params::plain;
+use crate::error::{Error, Result};
+
+/// Its braces were checked when it was read from a manifest.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct Template(String);
+
+impl Template {
+    pub(crate) fn parse(text: String) -> Result<Self> {
+        let template = Self(text);
+        template.render(|_| Ok(String::new()))?;
+        Ok(template)
+    }
+
+    pub(crate) fn names(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        let _ = self.render(|name| {
+            names.push(name.to_owned());
+            Ok(String::new())
+        });
+        names
+    }
+
+    pub(crate) fn render(
+        &self,
+        mut value_of: impl FnMut(&str) -> Result<String>,
+    ) -> Result<String> {
+        let unmatched = || {
+            Error::usage(format!("`{}` has an unmatched brace", self.0))
+                .help("write `{name}` for a value, and `{{` or `}}` for a brace")
+        };
+        let mut text = String::new();
+        let mut rest = self.0.as_str();
+        while let Some(start) = rest.find(['{', '}']) {
+            text.push_str(&rest[..start]);
+            rest = &rest[start..];
+            if rest.starts_with("{{") || rest.starts_with("}}") {
+                text.push_str(&rest[..1]);
+                rest = &rest[2..];
+            } else if let Some(after) = rest.strip_prefix('}') {
+                text.push('}');
+                rest = after;
+            } else {
+                let (name, after) = rest[1..]
+                    .split_once('}')
+                    .filter(|(name, _)| !name.is_empty() && !name.contains('{'))
+                    .ok_or_else(unmatched)?;
+                text.push_str(&value_of(name)?);
+                rest = after;
+            }
+        }
+        Ok(text + rest)
+    }
+}
+
+/// A value as a placeholder spells it: a list of scalars with commas, a table as JSON.
+pub(crate) fn spelled(value: &Value) -> String {
+    match value {
+        Value::Array(items) if items.iter().all(|item| !item.is_array() && !item.is_object()) => {
+            items.iter().map(plain).collect::<Vec<_>>().join(",")
+        }
+        other => plain(other),
+    }
+}

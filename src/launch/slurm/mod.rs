@@ -1,0 +1,13 @@
+//! Slurm: work is frozen into job arrays, whose tasks call this tool to execute it.
+
+pub(crate) mod arrays;
+pub(crate) mod commands;
+pub(crate) mod ending;
+pub(crate) mod follow;
+pub(crate) mod queue;
+pub(crate) mod script;
+pub(crate) mod submit;
+pub(crate) mod task;
+
+/// In a job's comment, before its batch's name: it finds a job whose id was never written down.
+const COMMENT_PREFIX: &str = "cargo-exp:";

@@ -1,0 +1,59 @@
+//! The library of `cargo exp`, the experiment runner for Rust.
+//!
+//! **In an experiment**, depend on it with `default-features = false`, which leaves
+//! only the small runtime: [`main`] hands you typed parameters and a [`Run`].
+//!
+//! **To drive experiments from Rust**, keep the default features and open a `Workspace`.
+
+mod runtime;
+
+pub use runtime::{Result, Run, main, main_with_check, params, test};
+
+#[cfg(feature = "tool")]
+pub use {
+    api::{StoredRun, Workspace},
+    error::Error,
+    launch::event::Summary,
+    store::record::State,
+};
+
+#[cfg(feature = "tool")]
+#[doc(hidden)]
+pub use cli::command_line;
+
+#[cfg(feature = "tool")]
+mod api;
+#[cfg(feature = "tool")]
+mod build;
+#[cfg(feature = "tool")]
+mod cli;
+#[cfg(feature = "tool")]
+mod data;
+#[cfg(feature = "tool")]
+mod error;
+#[cfg(feature = "tool")]
+mod launch;
+#[cfg(feature = "tool")]
+mod limits;
+#[cfg(feature = "tool")]
+mod manifest;
+#[cfg(feature = "tool")]
+mod notify;
+#[cfg(feature = "tool")]
+mod plan;
+#[cfg(feature = "tool")]
+mod platform;
+#[cfg(feature = "tool")]
+mod results;
+#[cfg(feature = "tool")]
+mod scaffold;
+#[cfg(feature = "tool")]
+mod store;
+#[cfg(feature = "tool")]
+mod study;
+#[cfg(feature = "tool")]
+mod templates;
+#[cfg(feature = "tool")]
+mod terminal;
+#[cfg(feature = "tool")]
+mod text;

@@ -1,0 +1,272 @@
+//! Groups and experiments, each with every layer of settings applied.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::Group;
+use super::packages::Packages;
+use super::settings::{self, Layer, Settings};
+use super::sweep::Sweep;
+use super::target::Target;
+use super::top::{self, Table};
+use crate::data::expression::Expression;
+use crate::data::node::{Entry, Node};
+use crate::data::template::Template;
+use crate::error::{Error, Place, Result};
+use crate::runtime::suggest::hint;
+
+const SWEEP_KEYS: [&str; 3] = ["sweep", "where", "label"];
+/// Leaves room in a file name for what overrides add.
+const MAX_NAME_BYTES: usize = 120;
+
+pub(crate) struct Experiment {
+    pub(crate) group: String,
+    pub(crate) name: String,
+    pub(crate) description: Option<String>,
+    pub(crate) place: Place,
+    pub(crate) target: Target,
+    pub(crate) settings: Settings,
+    pub(crate) filter: Option<Expression>,
+    pub(crate) label: Option<(Template, Place)>,
+    sweep: Option<Node>,
+    /// The folder of its manifest.
+    folder: PathBuf,
+}
+
+impl Experiment {
+    pub(crate) fn path(&self) -> String {
+        format!("{}/{}", self.group, self.name)
+    }
+
+    /// Read on demand, so that a sweep file that is missing stops only its own experiment.
+    pub(crate) fn sweep(&self) -> Result<Option<Sweep>> {
+        self.sweep.as_ref().map(|node| Sweep::read(node, &self.folder)).transpose()
+    }
+}
+
+/// A group's or an experiment's table.
+#[derive(Default)]
+struct Body<'a> {
+    settings: Vec<Entry>,
+    own: HashMap<&'a str, &'a Entry>,
+}
+
+impl<'a> Body<'a> {
+    fn read(node: &'a Node, own_keys: &[&str]) -> Result<Self> {
+        let mut body = Self::default();
+        for entry in node.table()? {
+            match entry.key.as_str() {
+                key if own_keys.contains(&key) => drop(body.own.insert(key, entry)),
+                key if settings::KEYS.contains(&key) => body.settings.push(entry.clone()),
+                key if top::KEYS.contains(&key) || key == "presets" => {
+                    return Err(entry
+                        .place
+                        .error(format!("`{key}` holds for the whole workspace"))
+                        .help("move it to the top `metadata.exp` table"));
+                }
+                _ => return Err(entry.unknown(own_keys.iter().chain(&settings::KEYS))),
+            }
+        }
+        Ok(body)
+    }
+
+    fn get<T>(&self, key: &str, read: impl Fn(&'a Node) -> Result<T>) -> Result<Option<T>> {
+        self.own.get(key).map(|entry| read(&entry.node)).transpose()
+    }
+}
+
+struct Context<'a> {
+    packages: &'a Packages,
+    declared: &'a [Table],
+    machine: &'a [Table],
+}
+
+pub(super) fn groups(
+    packages: &Packages,
+    declared: &[Table],
+    machine: &[Table],
+) -> Result<Vec<Group>> {
+    let context = Context { packages, declared, machine };
+    let mut groups: Vec<Group> = Vec::new();
+    for table in declared {
+        for entry in &table.groups {
+            let group = context.group(table, entry)?;
+            // Several members may add to one group.
+            match groups.iter_mut().find(|known| known.name == group.name) {
+                Some(known) => known.experiments.extend(group.experiments),
+                None => groups.push(group),
+            }
+        }
+    }
+    if let Some(entry) = machine
+        .iter()
+        .flat_map(|table| &table.groups)
+        .find(|entry| groups.iter().all(|group| group.name != entry.key))
+    {
+        return Err(entry
+            .place
+            .error(format!("the workspace has no group `{}`", entry.key))
+            .help(hint(&entry.key, groups.iter().map(|group| &group.name))));
+    }
+    check_leaves(&groups)?;
+    Ok(groups)
+}
+
+impl Context<'_> {
+    fn group(&self, table: &Table, entry: &Entry) -> Result<Group> {
+        check_group_name(&entry.key).map_err(|error| error.at(&entry.place))?;
+        let body =
+            Body::read(&entry.node, &["description", "experiments", "sweep", "where", "label"])?;
+        let experiments = if let Some(entries) = body.get("experiments", Node::table)? {
+            if let Some(misplaced) = SWEEP_KEYS.iter().find_map(|key| body.own.get(key)) {
+                return Err(misplaced
+                    .place
+                    .error(format!(
+                        "a group with experiments cannot have `{}` itself",
+                        misplaced.key
+                    ))
+                    .help("move it into an experiment"));
+            }
+            let read = |experiment: &Entry| {
+                let own =
+                    Body::read(&experiment.node, &["description", "sweep", "where", "label"])?;
+                self.experiment(
+                    table,
+                    (&entry.key, &body),
+                    (&experiment.key, &own),
+                    &experiment.place,
+                )
+            };
+            entries.iter().map(read).collect::<Result<_>>()?
+        } else {
+            let mut own = body.own.clone();
+            own.remove("description");
+            vec![self.experiment(
+                table,
+                (&entry.key, &body),
+                ("default", &Body { settings: Vec::new(), own }),
+                &entry.place,
+            )?]
+        };
+        Ok(Group {
+            name: entry.key.clone(),
+            description: body.get("description", Node::string)?,
+            experiments,
+        })
+    }
+
+    fn experiment(
+        &self,
+        table: &Table,
+        (group, shared): (&str, &Body<'_>),
+        (name, own): (&str, &Body<'_>),
+        place: &Place,
+    ) -> Result<Arc<Experiment>> {
+        check_label(name).map_err(|error| error.at(place))?;
+        let home = table.package.as_deref();
+        let layered = |package: Option<&str>| -> Result<Settings> {
+            let mut settings = Settings::default();
+            for table in self
+                .declared
+                .iter()
+                .filter(|table| table.package.is_none() || table.package.as_deref() == package)
+            {
+                settings.apply_all(&table.settings, table.layer)?;
+            }
+            settings.apply_all(&shared.settings, Layer::Group)?;
+            for table in self.machine {
+                settings.apply_all(&table.settings, Layer::Machine)?;
+                for overlay in table.groups.iter().filter(|overlay| overlay.key == group) {
+                    settings
+                        .apply_all(&Body::read(&overlay.node, &[])?.settings, Layer::Machine)?;
+                }
+            }
+            settings.apply_all(&own.settings, Layer::Experiment)?;
+            Ok(settings)
+        };
+        let mut settings = layered(home)?;
+        if home.is_none() {
+            // A package's table also holds for workspace groups that run its binaries.
+            let package = settings.wanted.find(self.packages, None, place)?.0.name.as_str();
+            let program = settings.wanted.program;
+            settings = layered(Some(package))?;
+            settings.wanted.program = program.or(settings.wanted.program);
+        }
+        let manifest = home
+            .and_then(|name| self.packages.named(name))
+            .and_then(|package| package.manifest_path.parent());
+        Ok(Arc::new(Experiment {
+            group: group.to_owned(),
+            name: name.to_owned(),
+            description: own.get("description", Node::string)?,
+            place: place.clone(),
+            target: settings.wanted.resolve(self.packages, home, place)?,
+            settings,
+            filter: own.get("where", settings::expression)?,
+            label: own.get("label", |node| Ok((settings::template(node)?, node.place.clone())))?,
+            sweep: own.get("sweep", |node| Ok(node.clone()))?,
+            folder: manifest.map_or_else(|| self.packages.root.clone(), PathBuf::from),
+        }))
+    }
+}
+
+pub(crate) fn check_group_name(name: &str) -> Result {
+    if !name.starts_with(char::is_alphanumeric) || name.contains('/') {
+        return Err(Error::usage(format!("`{name}` cannot name a group"))
+            .help("start with a letter or digit, and leave out `/`"));
+    }
+    check_label(name)
+}
+
+pub(crate) fn check_label(label: &str) -> Result {
+    for part in label.split('/') {
+        let why = match part {
+            "" => "has an empty part, or a `/` at one end",
+            "." | ".." => "has a part that is `.` or `..`",
+            _ if part.starts_with("exp.") => {
+                "has a part that starts with `exp.`, like the tool's own files"
+            }
+            _ if part.contains(char::is_control) => "holds a control character",
+            _ if part.len() > MAX_NAME_BYTES => "has a part longer than 120 bytes",
+            _ => continue,
+        };
+        return Err(Error::usage(format!("the name `{}` {why}", label.escape_debug()))
+            .help("it becomes a path below the output folder, such as `ablation/short`"));
+    }
+    Ok(())
+}
+
+/// No experiment's folder is, or holds, another's, even where case is ignored.
+fn check_leaves(groups: &[Group]) -> Result {
+    let experiments = || groups.iter().flat_map(|group| &group.experiments);
+    let mut seen = HashMap::new();
+    for experiment in experiments() {
+        if let Some(first) = seen.insert(experiment.path().to_lowercase(), experiment) {
+            return Err(experiment
+                .place
+                .error(format!(
+                    "`{}` would share a folder with `{}`",
+                    experiment.path(),
+                    first.path()
+                ))
+                .note(format!("the other is declared at {}", first.place))
+                .help("rename one; some file systems ignore case"));
+        }
+    }
+    for experiment in experiments() {
+        let path = experiment.path().to_lowercase();
+        if let Some(outer) = path.match_indices('/').find_map(|(slash, _)| seen.get(&path[..slash]))
+        {
+            return Err(experiment
+                .place
+                .error(format!(
+                    "`{}` would lie inside `{}`, but every run must be a leaf",
+                    experiment.path(),
+                    outer.path()
+                ))
+                .help(format!("rename `{0}`, say to `{0}/base`", outer.name)));
+        }
+    }
+    Ok(())
+}

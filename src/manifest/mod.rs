@@ -1,0 +1,125 @@
+//! Finds the workspace and reads what it declares.
+
+mod experiments;
+mod machine;
+pub(crate) mod packages;
+pub(crate) mod settings;
+pub(crate) mod slurm;
+pub(crate) mod sweep;
+pub(crate) mod target;
+pub(crate) mod top;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(crate) use experiments::{Experiment, check_group_name, check_label};
+pub(crate) use machine::LOCAL_FILE;
+use packages::{Cargo, Packages};
+use settings::{Layer, Settings};
+use top::{Table, Top};
+
+use crate::data::formats;
+use crate::error::{Error, IoContext, Result};
+
+/// What a call adds to the files that are always read.
+#[derive(Clone, Default)]
+pub(crate) struct Options {
+    pub(crate) manifest_path: Option<PathBuf>,
+    pub(crate) output_dir: Option<PathBuf>,
+    /// `FILE[:PRESET]`.
+    pub(crate) configs: Vec<String>,
+    pub(crate) presets: Vec<String>,
+    pub(crate) cargo: Cargo,
+}
+
+pub(crate) struct Manifest {
+    pub(crate) packages: Packages,
+    pub(crate) cargo: Cargo,
+    pub(crate) output_dir: PathBuf,
+    pub(crate) top: Top,
+    pub(crate) groups: Vec<Group>,
+    /// What holds for a stored run whose experiment is no longer declared.
+    pub(crate) fallback: Settings,
+}
+
+pub(crate) struct Group {
+    pub(crate) name: String,
+    pub(crate) description: Option<String>,
+    pub(crate) experiments: Vec<Arc<Experiment>>,
+}
+
+impl Manifest {
+    pub(crate) fn load(options: &Options) -> Result<Self> {
+        let packages = Packages::discover(&options.cargo, options.manifest_path.as_deref())?;
+        let declared = declared_tables(&packages)?;
+        let machine = machine::tables(&packages.root, &declared, options)?;
+
+        let mut top = Top::default();
+        let mut fallback = Settings::default();
+        for table in declared.iter().chain(&machine) {
+            top.apply(table)?;
+            // Applied even where the result is not kept, so that a mistake is found in an unused table.
+            let mut unused = Settings::default();
+            let settings = if table.package.is_none() { &mut fallback } else { &mut unused };
+            settings.apply_all(&table.settings, table.layer)?;
+        }
+        let groups = experiments::groups(&packages, &declared, &machine)?;
+        let output_dir = match &options.output_dir {
+            Some(dir) => std::path::absolute(dir).cannot("find", dir)?,
+            None => packages.root.join(top.output_dir.as_deref().unwrap_or(Path::new("results"))),
+        };
+        check_output_dir(&output_dir, &packages.root)?;
+        Ok(Self { packages, cargo: options.cargo.clone(), output_dir, top, groups, fallback })
+    }
+
+    pub(crate) fn root(&self) -> &Path {
+        &self.packages.root
+    }
+
+    pub(crate) fn experiments(&self) -> impl Iterator<Item = &Arc<Experiment>> {
+        self.groups.iter().flat_map(|group| &group.experiments)
+    }
+
+    pub(crate) fn experiment(&self, group: &str, name: &str) -> Option<&Arc<Experiment>> {
+        self.experiments().find(|experiment| experiment.group == group && experiment.name == name)
+    }
+}
+
+/// The workspace's table, then those of its members.
+fn declared_tables(packages: &Packages) -> Result<Vec<Table>> {
+    let read = |path: &Path, section| {
+        formats::toml::table(&formats::read(path)?, &[section, "metadata", "exp"])
+    };
+    let mut tables = Vec::new();
+    if let Some(node) = read(&packages.root.join("Cargo.toml"), "workspace")? {
+        tables.push(Table::read(&node, Layer::Workspace, None)?);
+    }
+    for package in packages.members.iter().filter(|package| package.metadata.get("exp").is_some()) {
+        if let Some(node) = read(package.manifest_path.as_std_path(), "package")? {
+            tables.push(Table::read(&node, Layer::Package, Some(package.name.to_string()))?);
+        }
+    }
+    top::check_members_agree(&tables)?;
+    Ok(tables)
+}
+
+fn check_output_dir(dir: &Path, root: &Path) -> Result {
+    if dir.to_str().is_none() {
+        return Err(Error::usage(format!(
+            "the output folder {} is not named in UTF-8, so no record could name it",
+            dir.display()
+        ))
+        .help("choose another with `--output-dir`"));
+    }
+    if dir
+        .canonicalize()
+        .is_ok_and(|dir| root.canonicalize().is_ok_and(|root| root.starts_with(dir)))
+    {
+        return Err(Error::usage(format!(
+            "the output folder {} holds the workspace itself",
+            dir.display()
+        ))
+        .help("give results a folder of their own, such as `results`"));
+    }
+    Ok(())
+}

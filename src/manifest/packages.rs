@@ -1,0 +1,78 @@
+//! The workspace as Cargo sees it.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::{Metadata, Package};
+
+use crate::error::{Error, Result};
+
+/// How to call Cargo, which forwards none of its flags to a subcommand.
+#[derive(Clone, Default)]
+pub(crate) struct Cargo {
+    /// `--locked`, `--offline` and `--frozen`.
+    pub(crate) flags: Vec<&'static str>,
+    pub(crate) quiet: bool,
+    pub(crate) color: Option<&'static str>,
+    /// Where Cargo looks for its configuration, if not in the working directory.
+    pub(crate) folder: Option<PathBuf>,
+}
+
+impl Cargo {
+    pub(crate) fn program() -> OsString {
+        std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
+    }
+
+    pub(crate) fn command(&self, mut args: Vec<OsString>) -> duct::Expression {
+        args.extend(self.flags.iter().map(OsString::from));
+        let command = duct::cmd(Self::program(), args).stdin_null().unchecked();
+        self.folder.iter().fold(command, |command, folder| command.dir(folder))
+    }
+
+    pub(crate) fn missing(cause: &std::io::Error) -> Error {
+        Error::failure(format!("cannot start Cargo: {cause}")).help("put `cargo` on the PATH")
+    }
+}
+
+pub(crate) struct Packages {
+    pub(crate) root: PathBuf,
+    pub(crate) target_dir: PathBuf,
+    pub(crate) members: Vec<Package>,
+}
+
+impl Packages {
+    pub(crate) fn discover(cargo: &Cargo, manifest_path: Option<&Path>) -> Result<Self> {
+        let mut args = ["metadata", "--no-deps", "--format-version=1", "--color=never"]
+            .map(OsString::from)
+            .to_vec();
+        args.extend(
+            manifest_path.into_iter().flat_map(|path| ["--manifest-path".into(), path.into()]),
+        );
+        let output = cargo
+            .command(args)
+            .stdout_capture()
+            .stderr_capture()
+            .run()
+            .map_err(|cause| Cargo::missing(&cause))?;
+        if !output.status.success() {
+            let said = String::from_utf8_lossy(&output.stderr);
+            let error = Error::usage(said.trim().trim_start_matches("error: "));
+            return Err(if said.contains("could not find `Cargo.toml`") {
+                error.help("go to a workspace, name one with `--manifest-path`, or start one with `cargo exp new NAME`")
+            } else {
+                error
+            });
+        }
+        let metadata: Metadata = serde_json::from_slice(&output.stdout)
+            .map_err(|error| Error::failure(format!("cannot read Cargo's metadata: {error}")))?;
+        Ok(Self {
+            root: metadata.workspace_root.into(),
+            target_dir: metadata.target_directory.into(),
+            members: metadata.packages,
+        })
+    }
+
+    pub(crate) fn named(&self, name: &str) -> Option<&Package> {
+        self.members.iter().find(|package| package.name == name)
+    }
+}

@@ -1,0 +1,234 @@
+//! The keys that may stand at the top, in a group or in an experiment.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::slurm::Slurm;
+use super::target::{Kind, Wanted};
+use crate::data::expression::Expression;
+use crate::data::node::{Assignment, Entry, Node};
+use crate::data::params::{Key, is_within};
+use crate::data::template::Template;
+use crate::error::{Place, Result};
+
+pub(super) const KEYS: [&str; 25] = [
+    "bin",
+    "example",
+    "package",
+    "features",
+    "no-default-features",
+    "profile",
+    "params",
+    "args",
+    "env",
+    "pass",
+    "typed",
+    "from-env",
+    "derive",
+    "check",
+    "volatile",
+    "workers",
+    "gpus",
+    "timeout",
+    "retries",
+    "needs",
+    "capture",
+    "automark",
+    "wrapper",
+    "slurm",
+    "use-slurm",
+];
+
+/// Who set a value, weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Layer {
+    Default,
+    Workspace,
+    Package,
+    Group,
+    Machine,
+    Experiment,
+    Environment,
+    Sweep,
+    File,
+    CommandLine,
+}
+
+impl Layer {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Default => "default",
+            Self::Workspace => "workspace",
+            Self::Package => "package",
+            Self::Group => "group",
+            Self::Machine => "config",
+            Self::Experiment => "experiment",
+            Self::Environment => "from-env",
+            Self::Sweep => "sweep",
+            Self::File => "--params",
+            Self::CommandLine => "command line",
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Check {
+    pub(crate) that: Expression,
+    pub(crate) message: Option<Template>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Settings {
+    pub(crate) wanted: Wanted,
+    pub(crate) params: Vec<(Layer, Assignment)>,
+    pub(crate) args: Vec<(Template, Place)>,
+    pub(crate) env: BTreeMap<String, (Layer, Template, Place)>,
+    pub(crate) pass_flags: bool,
+    pub(crate) typed: bool,
+    pub(crate) from_env: BTreeMap<Key, (String, Place)>,
+    pub(crate) derive: BTreeMap<Key, (Layer, Expression)>,
+    pub(crate) checks: Vec<Check>,
+    pub(crate) volatile: Vec<String>,
+    pub(crate) workers: Option<u32>,
+    pub(crate) gpus: Option<f64>,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) retries: u32,
+    pub(crate) needs: Vec<(String, Place)>,
+    pub(crate) capture: BTreeMap<String, String>,
+    pub(crate) automark: Vec<(String, Place)>,
+    pub(crate) wrapper: Vec<(Template, Place)>,
+    pub(crate) slurm: Slurm,
+    pub(crate) use_slurm: bool,
+}
+
+impl Settings {
+    pub(crate) fn is_volatile(&self, key: &str) -> bool {
+        self.volatile.iter().any(|volatile| is_within(key, volatile))
+    }
+
+    pub(super) fn apply_all(&mut self, entries: &[Entry], layer: Layer) -> Result {
+        if let Some(second) =
+            entries.iter().filter(|entry| entry.key == "bin" || entry.key == "example").nth(1)
+        {
+            return Err(second
+                .place
+                .error("`bin` and `example` exclude each other")
+                .help("keep one"));
+        }
+        entries.iter().try_for_each(|entry| self.apply(entry, layer))
+    }
+
+    fn apply(&mut self, entry: &Entry, layer: Layer) -> Result {
+        let node = &entry.node;
+        match entry.key.as_str() {
+            "bin" => self.wanted.program = Some((Kind::Bin, node.string()?, node.place.clone())),
+            "example" => {
+                self.wanted.program = Some((Kind::Example, node.string()?, node.place.clone()));
+            }
+            "package" => self.wanted.package = Some((node.string()?, node.place.clone())),
+            "features" => self.wanted.features = placed(node, Node::string)?,
+            "no-default-features" => self.wanted.no_default_features = node.boolean()?,
+            "profile" => self.wanted.profile = Some(node.string()?),
+            "params" => self
+                .params
+                .extend(node.assignments()?.into_iter().map(|assignment| (layer, assignment))),
+            "args" => self.args = placed(node, template)?,
+            "wrapper" => self.wrapper = placed(node, template)?,
+            "env" => {
+                for variable in node.table()? {
+                    if variable.key.is_empty() || variable.key.contains(['=', '\0']) {
+                        return Err(variable.place.error(format!(
+                            "`{}` cannot be the name of a variable",
+                            variable.key
+                        )));
+                    }
+                    self.env.insert(
+                        variable.key.clone(),
+                        (layer, template(&variable.node)?, variable.node.place.clone()),
+                    );
+                }
+            }
+            "pass" => {
+                self.pass_flags = match node.string()?.as_str() {
+                    "flags" => true,
+                    "none" => false,
+                    _ => return Err(node.expected("\"flags\" or \"none\"")),
+                }
+            }
+            "typed" => self.typed = node.boolean()?,
+            "from-env" => {
+                for (key, leaf) in node.leaves()? {
+                    self.from_env.insert(key, (leaf.node.string()?, leaf.place.clone()));
+                }
+            }
+            "derive" => {
+                for (key, leaf) in node.leaves()? {
+                    self.derive.insert(key, (layer, expression(&leaf.node)?));
+                }
+            }
+            "check" => self.checks = node.list()?.iter().map(check).collect::<Result<_>>()?,
+            "volatile" => self.volatile = node.strings()?,
+            "workers" => self.workers = Some(node.whole(1)?),
+            "gpus" => self.gpus = Some(node.parsed(parse_gpus)?),
+            "timeout" => self.timeout = Some(node.parsed(parse_timeout)?),
+            "retries" => self.retries = node.whole(0)?,
+            "needs" => self.needs = placed(node, Node::string)?,
+            "capture" => {
+                for (name, leaf) in node.leaves()? {
+                    self.capture.insert(name.to_string(), leaf.node.parsed(parse_capture)?);
+                }
+            }
+            "automark" => self.automark = placed(node, Node::string)?,
+            "slurm" => self.slurm.overlay(&Slurm::read(node)?),
+            "use-slurm" => self.use_slurm = node.boolean()?,
+            _ => return Err(entry.unknown(KEYS)),
+        }
+        Ok(())
+    }
+}
+
+fn placed<T>(node: &Node, read: fn(&Node) -> Result<T>) -> Result<Vec<(T, Place)>> {
+    node.list()?.iter().map(|item| Ok((read(item)?, item.place.clone()))).collect()
+}
+
+pub(super) fn template(node: &Node) -> Result<Template> {
+    Template::parse(node.text()?).map_err(|error| error.at(&node.place))
+}
+
+pub(super) fn expression(node: &Node) -> Result<Expression> {
+    Expression::parse(&node.string()?, &node.place)
+}
+
+fn check(node: &Node) -> Result<Check> {
+    let [that, message] = node.fields(["that", "message"])?;
+    Ok(Check {
+        that: expression(that.ok_or_else(|| node.missing("that"))?)?,
+        message: message.map(template).transpose()?,
+    })
+}
+
+fn parse_capture(pattern: &str) -> std::result::Result<String, String> {
+    regex::bytes::Regex::new(pattern)
+        .map(|_| pattern.to_owned())
+        .map_err(|error| format!("invalid pattern: {error}"))
+}
+
+pub(crate) fn parse_gpus(text: &str) -> std::result::Result<f64, String> {
+    let is_valid = |gpus: &f64| {
+        (0.01..1.0).contains(gpus) || (0.0..=4096.0).contains(gpus) && gpus.fract() == 0.0
+    };
+    text.parse().ok().filter(is_valid).ok_or_else(|| {
+        format!("`{text}` is neither a whole number of GPUs nor a share of one, such as 0.5")
+    })
+}
+
+pub(crate) fn parse_timeout(text: &str) -> std::result::Result<Duration, String> {
+    const CENTURY: Duration = Duration::from_hours(100 * 365 * 24);
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = seconds
+        .or_else(|| humantime::parse_duration(text).ok())
+        .filter(|duration| !duration.is_zero());
+    duration.map(|duration| duration.min(CENTURY)).ok_or_else(|| {
+        format!("`{text}` is not a duration; write seconds, or `90s`, `15m`, `2h 30m`")
+    })
+}

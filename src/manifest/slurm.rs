@@ -1,0 +1,219 @@
+//! The `slurm` table. Its values are checked here, so that none can end a directive or start another.
+
+use std::path::PathBuf;
+
+use crate::data::node::Node;
+use crate::error::{Place, Result};
+
+const KEYS: [&str; 14] = [
+    "partition",
+    "account",
+    "qos",
+    "time",
+    "mem",
+    "cpus",
+    "gpus",
+    "constraint",
+    "exclude",
+    "pack",
+    "requeue",
+    "setup",
+    "extra",
+    "template",
+];
+/// How often `requeue = true` lets a task start again.
+const DEFAULT_REQUEUES: u32 = 10;
+type Parsed<T> = std::result::Result<T, String>;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Slurm {
+    pub(crate) partition: Option<String>,
+    pub(crate) account: Option<String>,
+    pub(crate) qos: Option<String>,
+    pub(crate) time: Option<String>,
+    pub(crate) mem: Option<String>,
+    pub(crate) cpus: Option<u32>,
+    /// `N` or `TYPE:N`.
+    pub(crate) gpus: Option<String>,
+    pub(crate) constraint: Option<String>,
+    pub(crate) exclude: Option<String>,
+    pub(crate) pack: Option<u32>,
+    pub(crate) requeue: Option<u32>,
+    pub(crate) setup: Option<Vec<String>>,
+    pub(crate) extra: Option<Vec<String>>,
+    pub(crate) template: Option<PathBuf>,
+}
+
+impl Slurm {
+    pub(super) fn read(node: &Node) -> Result<Self> {
+        let [
+            partition,
+            account,
+            qos,
+            time,
+            mem,
+            cpus,
+            gpus,
+            constraint,
+            exclude,
+            pack,
+            requeue,
+            setup,
+            extra,
+            template,
+        ] = node.fields(KEYS)?;
+        let parsed = |node: Option<&Node>, parse: fn(&str) -> Parsed<String>| {
+            node.map(|node| node.parsed(parse)).transpose()
+        };
+        let beside_its_file = |node: &Node| -> Result<PathBuf> {
+            let folder =
+                if let Place::Span(source, _) = &node.place { source.path.parent() } else { None };
+            Ok(folder.unwrap_or("".as_ref()).join(node.string()?))
+        };
+        Ok(Self {
+            partition: parsed(partition, parse_value)?,
+            account: parsed(account, parse_value)?,
+            qos: parsed(qos, parse_value)?,
+            time: parsed(time, parse_time)?,
+            mem: parsed(mem, parse_memory)?,
+            cpus: cpus.map(|node| node.whole(1)).transpose()?,
+            gpus: parsed(gpus, parse_gpus)?,
+            constraint: parsed(constraint, parse_value)?,
+            exclude: parsed(exclude, parse_value)?,
+            pack: pack.map(|node| node.whole(1)).transpose()?,
+            requeue: requeue.map(|node| node.parsed(parse_requeue)).transpose()?,
+            setup: setup.map(Node::strings).transpose()?,
+            extra: extra
+                .map(|node| node.list()?.iter().map(|item| item.parsed(parse_extra)).collect())
+                .transpose()?,
+            template: template.map(beside_its_file).transpose()?,
+        })
+    }
+
+    pub(crate) fn overlay(&mut self, stronger: &Self) {
+        macro_rules! take {
+            ($($field:ident),*) => { $(if stronger.$field.is_some() { self.$field.clone_from(&stronger.$field); })* };
+        }
+        take!(
+            partition, account, qos, time, mem, cpus, gpus, constraint, exclude, pack, requeue,
+            setup, extra, template
+        );
+    }
+
+    pub(crate) fn gpu_count(&self) -> Option<u32> {
+        self.gpus.as_ref()?.rsplit(':').next()?.parse().ok()
+    }
+
+    pub(crate) fn time_seconds(&self) -> Option<u64> {
+        seconds(self.time.as_ref()?)
+    }
+}
+
+pub(crate) fn parse_value(text: &str) -> Parsed<String> {
+    if text.is_empty() || text.contains(char::is_control) {
+        return Err(format!(
+            "{text:?} cannot be a Slurm setting: it is empty, or holds a line break or control character"
+        ));
+    }
+    Ok(text.to_owned())
+}
+
+pub(crate) fn parse_time(text: &str) -> Parsed<String> {
+    if seconds(text).is_some() || ["unlimited", "infinite"].contains(&text.to_lowercase().as_str())
+    {
+        return Ok(text.to_owned());
+    }
+    let whole = humantime::parse_duration(text)
+        .map_err(|_| format!("`{text}` is not a time limit; write `2h`, or Slurm's MINUTES, MINUTES:SECONDS, HOURS:MINUTES:SECONDS or DAYS-HOURS"))?
+        .as_secs()
+        .max(1);
+    Ok(format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60))
+}
+
+/// Slurm's own notation, in which `1:30` is 90 seconds.
+fn seconds(text: &str) -> Option<u64> {
+    let (days, clock) =
+        text.split_once('-').map_or((None, text), |(days, clock)| (Some(days), clock));
+    let parts: Vec<u64> = days
+        .into_iter()
+        .chain(clock.split(':'))
+        .map(|part| part.parse::<u32>().ok().map(u64::from))
+        .collect::<Option<_>>()?;
+    let units: &[u64] = match (days, parts.len()) {
+        (Some(_), 2..=4) => &[86400, 3600, 60, 1],
+        (None, 1 | 2) => &[60, 1],
+        (None, 3) => &[3600, 60, 1],
+        _ => return None,
+    };
+    Some(parts.iter().zip(units).map(|(part, unit)| part * unit).sum())
+}
+
+pub(crate) fn parse_memory(text: &str) -> Parsed<String> {
+    let upper = text.to_uppercase();
+    let size = upper.strip_suffix('B').unwrap_or(&upper);
+    let is_valid = size.strip_suffix(['K', 'M', 'G', 'T']).unwrap_or(&upper).parse::<u64>().is_ok();
+    is_valid.then(|| size.to_owned()).ok_or_else(|| format!("`{text}` is not an amount of memory; write a whole number and K, M, G or T, such as `8G`"))
+}
+
+pub(crate) fn parse_gpus(text: &str) -> Parsed<String> {
+    match text.rsplit(':').next().map(str::parse::<u16>) {
+        Some(Ok(_)) => parse_value(text),
+        _ => Err(format!("`{text}` is neither a number of GPUs nor TYPE:NUMBER, such as `a100:2`")),
+    }
+}
+
+pub(crate) fn parse_requeue(text: &str) -> Parsed<u32> {
+    match text {
+        "true" => Ok(DEFAULT_REQUEUES),
+        "false" => Ok(0),
+        _ => {
+            text.parse().map_err(|_| format!("`{text}` is not true, false or a number of requeues"))
+        }
+    }
+}
+
+pub(crate) fn parse_extra(text: &str) -> Parsed<String> {
+    const OURS: [&str; 9] = [
+        "--array",
+        "--output",
+        "--error",
+        "--chdir",
+        "--open-mode",
+        "--wrap",
+        "--wait",
+        "--signal",
+        "--test-only",
+    ];
+    let name = text.split('=').next().unwrap_or(text);
+    if !name.starts_with("--") || name.contains(' ') {
+        return Err(format!(
+            "`{text}` is not one sbatch option; write it in its long form, such as `--nice=10`"
+        ));
+    }
+    if OURS.contains(&name) {
+        return Err(format!(
+            "`{name}` cannot be given to sbatch here, because cargo exp relies on its own choice"
+        ));
+    }
+    parse_value(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{parse_time, seconds};
+
+    #[test]
+    fn times_mean_what_slurm_means() {
+        for (text, expected) in [
+            ("90", 5400),
+            ("1:30", 90),
+            ("2:00:00", 7200),
+            ("1-2", 93600),
+            ("1-0:01", 86460),
+            ("1h 30m", 5400),
+        ] {
+            assert_eq!(seconds(&parse_time(text).unwrap()), Some(expected), "{text}");
+        }
+        assert!(parse_time("1:2:3:4").is_err());
+    }
+}

@@ -1,0 +1,148 @@
+//! Which binary an experiment means.
+
+use std::fmt;
+
+use cargo_metadata::Package;
+use serde::{Deserialize, Serialize};
+
+use super::packages::Packages;
+use crate::error::{Place, Result};
+use crate::runtime::suggest::hint;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Kind {
+    Bin,
+    Example,
+}
+
+impl Kind {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Bin => "bin",
+            Self::Example => "example",
+        }
+    }
+
+    pub(crate) fn covers(self, target: &cargo_metadata::Target) -> bool {
+        match self {
+            Self::Bin => target.is_bin(),
+            Self::Example => target.is_example(),
+        }
+    }
+}
+
+/// Everything that decides what Cargo builds.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Target {
+    pub(crate) package: String,
+    pub(crate) kind: Kind,
+    pub(crate) name: String,
+    pub(crate) profile: String,
+    pub(crate) features: Vec<String>,
+    pub(crate) no_default_features: bool,
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} `{}`", self.kind.word(), self.name)
+    }
+}
+
+/// What the manifest says, which may leave things out.
+#[derive(Clone, Default)]
+pub(crate) struct Wanted {
+    pub(crate) program: Option<(Kind, String, Place)>,
+    pub(crate) package: Option<(String, Place)>,
+    pub(crate) features: Vec<(String, Place)>,
+    pub(crate) no_default_features: bool,
+    pub(crate) profile: Option<String>,
+}
+
+impl Wanted {
+    /// `home` is the package that declared the experiment, and is searched first.
+    pub(crate) fn resolve(
+        &self,
+        packages: &Packages,
+        home: Option<&str>,
+        declared_at: &Place,
+    ) -> Result<Target> {
+        let (package, kind, target) = self.find(packages, home, declared_at)?;
+        for (feature, place) in &self.features {
+            if !feature.contains('/') && !package.features.contains_key(feature) {
+                return Err(place
+                    .error(format!("package `{}` has no feature `{feature}`", package.name))
+                    .help(hint(feature, package.features.keys())));
+            }
+        }
+        let mut features: Vec<_> = self
+            .features
+            .iter()
+            .map(|(feature, _)| feature)
+            .chain(&target.required_features)
+            .cloned()
+            .collect();
+        features.sort();
+        features.dedup();
+        Ok(Target {
+            package: package.name.to_string(),
+            kind,
+            name: target.name.clone(),
+            profile: self.profile.clone().unwrap_or_else(|| "release".to_owned()),
+            features,
+            no_default_features: self.no_default_features,
+        })
+    }
+
+    pub(super) fn find<'a>(
+        &self,
+        packages: &'a Packages,
+        home: Option<&str>,
+        declared_at: &Place,
+    ) -> Result<(&'a Package, Kind, &'a cargo_metadata::Target)> {
+        let scope: Vec<&Package> = match &self.package {
+            Some((name, place)) => vec![packages.named(name).ok_or_else(|| {
+                place
+                    .error(format!("the workspace has no package `{name}`"))
+                    .help(hint(name, packages.members.iter().map(|package| package.name.as_str())))
+            })?],
+            None => packages.members.iter().collect(),
+        };
+        let (kind, name, place) =
+            self.program.as_ref().map_or((Kind::Bin, None, declared_at), |(kind, name, place)| {
+                (*kind, Some(name), place)
+            });
+        let all = scope.iter().flat_map(|package| {
+            package
+                .targets
+                .iter()
+                .filter(|target| kind.covers(target))
+                .map(|target| (*package, kind, target))
+        });
+        let mut found: Vec<_> = all
+            .clone()
+            .filter(|(package, _, target)| {
+                name.or(package.default_run.as_ref()).is_none_or(|name| *name == target.name)
+            })
+            .collect();
+        if found.iter().any(|(package, ..)| Some(package.name.as_str()) == home) {
+            found.retain(|(package, ..)| Some(package.name.as_str()) == home);
+        }
+        let names = all.map(|(.., target)| target.name.as_str());
+        match (found.as_slice(), name) {
+            ([only], _) => Ok(*only),
+            ([], Some(name)) => Err(place
+                .error(format!("there is no {} `{name}`", kind.word()))
+                .help(hint(name, names))),
+            (several, Some(name)) => Err(place
+                .error(format!("several packages have a {} `{name}`", kind.word()))
+                .help(format!(
+                    "add `package = \"…\"`: {}",
+                    hint("", several.iter().map(|(package, ..)| package.name.as_str()))
+                ))),
+            (_, None) => Err(place
+                .error("this does not say which binary to run")
+                .help(format!("add `bin = \"…\"`: {}", hint("", names)))),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The top table: of a manifest, a config file or a preset.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::{self, Layer};
+use crate::data::node::{Entry, Node};
+use crate::error::Result;
+
+pub(super) const KEYS: [&str; 6] =
+    ["output-dir", "jobs", "require-clean", "log-file", "slack", "backup"];
+
+/// A top table's entries, sorted by what they are for.
+#[derive(Clone)]
+pub(super) struct Table {
+    pub(super) layer: Layer,
+    pub(super) package: Option<String>,
+    pub(super) settings: Vec<Entry>,
+    pub(super) groups: Vec<Entry>,
+    pub(super) presets: Vec<Entry>,
+    top: Vec<Entry>,
+}
+
+impl Table {
+    pub(super) fn read(node: &Node, layer: Layer, package: Option<String>) -> Result<Self> {
+        let mut table = Self {
+            layer,
+            package,
+            settings: Vec::new(),
+            groups: Vec::new(),
+            presets: Vec::new(),
+            top: Vec::new(),
+        };
+        for entry in node.table()? {
+            match entry.key.as_str() {
+                "groups" => table.groups = entry.node.table()?.to_vec(),
+                "presets" => table.presets = entry.node.table()?.to_vec(),
+                key if KEYS.contains(&key) => table.top.push(entry.clone()),
+                key if settings::KEYS.contains(&key) => table.settings.push(entry.clone()),
+                _ => {
+                    return Err(entry.unknown(
+                        ["groups", "presets"].iter().chain(&KEYS).chain(&settings::KEYS),
+                    ));
+                }
+            }
+        }
+        for preset in &table.presets {
+            let preset = Self::read(&preset.node, Layer::Machine, None)?;
+            Top::default().apply(&preset)?;
+            settings::Settings::default().apply_all(&preset.settings, Layer::Machine)?;
+        }
+        Ok(table)
+    }
+}
+
+/// A workspace has one output folder, so its manifests may not disagree on such keys.
+pub(super) fn check_members_agree(tables: &[Table]) -> Result {
+    let mut seen = HashMap::new();
+    for entry in tables.iter().flat_map(|table| &table.top) {
+        if let Some(first) = seen
+            .insert(&entry.key, entry)
+            .filter(|first| first.node.to_json() != entry.node.to_json())
+        {
+            return Err(entry
+                .place
+                .error(format!(
+                    "`{}` holds for the whole workspace, and {} sets it otherwise",
+                    entry.key, first.place
+                ))
+                .help("set it once, in [workspace.metadata.exp]"));
+        }
+    }
+    Ok(())
+}
+
+#[derive(Default)]
+pub(crate) struct Top {
+    pub(super) output_dir: Option<PathBuf>,
+    pub(crate) jobs: Option<usize>,
+    pub(crate) require_clean: bool,
+    pub(crate) log_file: Option<PathBuf>,
+    pub(crate) slack: Option<Slack>,
+    pub(crate) backup: Option<Backup>,
+}
+
+/// Names of variables only, so that no secret is ever written down.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Slack {
+    pub(crate) channel: Option<String>,
+    pub(crate) token_env: Option<String>,
+    pub(crate) webhook_env: Option<String>,
+    pub(crate) api_url: Option<String>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Backup {
+    pub(crate) url: String,
+    pub(crate) project: Option<String>,
+    pub(crate) include: Vec<String>,
+}
+
+impl Top {
+    pub(super) fn apply(&mut self, table: &Table) -> Result {
+        for Entry { key, node, .. } in &table.top {
+            match key.as_str() {
+                "output-dir" => self.output_dir = Some(node.string()?.into()),
+                "jobs" => self.jobs = Some(node.whole(1)?),
+                "require-clean" => self.require_clean = node.boolean()?,
+                "log-file" => self.log_file = Some(node.string()?.into()),
+                "slack" => self.slack.get_or_insert_default().apply(node)?,
+                _ => self.backup.get_or_insert_default().apply(node)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Slack {
+    fn apply(&mut self, node: &Node) -> Result {
+        let [channel, token_env, webhook_env, api_url] =
+            node.fields(["channel", "token-env", "webhook-env", "api-url"])?;
+        self.channel = channel.map(Node::string).transpose()?.or(self.channel.take());
+        self.token_env = token_env.map(variable_name).transpose()?.or(self.token_env.take());
+        self.webhook_env = webhook_env.map(variable_name).transpose()?.or(self.webhook_env.take());
+        self.api_url = api_url.map(Node::string).transpose()?.or(self.api_url.take());
+        Ok(())
+    }
+}
+
+/// The error shows no snippet, because what stands there is probably the secret.
+fn variable_name(node: &Node) -> Result<String> {
+    let name = node.string()?;
+    if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
+        return Err(crate::error::Place::named(&node.place)
+            .error("`token-env` and `webhook-env` take the name of an environment variable")
+            .help("put the secret in a variable such as SLACK_BOT_TOKEN, and write only that name here"));
+    }
+    Ok(name)
+}
+
+impl Backup {
+    fn apply(&mut self, node: &Node) -> Result {
+        let [url, project, include] = node.fields(["url", "project", "include"])?;
+        if let Some(url) = url {
+            self.url = url.string()?;
+            let is_bucket = self
+                .url
+                .strip_prefix("gs://")
+                .is_some_and(|rest| rest.starts_with(char::is_alphanumeric));
+            if self.url.contains("://") && !is_bucket {
+                return Err(url.expected("gs://BUCKET/PREFIX or a folder"));
+            }
+        }
+        if self.url.is_empty() {
+            return Err(node.missing("url"));
+        }
+        self.project = project.map(Node::string).transpose()?.or(self.project.take());
+        if let Some(include) = include {
+            let glob = |pattern: &str| {
+                globset::Glob::new(pattern)
+                    .map(|_| pattern.to_owned())
+                    .map_err(|error| error.to_string())
+            };
+            self.include =
+                include.list()?.iter().map(|item| item.parsed(glob)).collect::<Result<_>>()?;
+        }
+        Ok(())
+    }
+}

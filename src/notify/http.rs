@@ -1,0 +1,25 @@
+//! The HTTP client of Slack and backup.
+
+use std::time::Duration;
+
+use reqwest::blocking::Client;
+
+pub(super) fn client(url: &str, timeout: Duration) -> Result<Client, String> {
+    #[allow(deprecated, reason = "the other provider adds a large C build to every install")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let builder = Client::builder()
+        .user_agent(concat!("cargo-exp/", env!("CARGO_PKG_VERSION")))
+        .connect_timeout(Duration::from_secs(10))
+        .timeout(timeout);
+    // Plain HTTP must work on a machine that has no certificates.
+    let builder = if url.starts_with("http://") { builder.tls_certs_only([]) } else { builder };
+    builder.build().map_err(describe)
+}
+
+/// Without the address, which for a webhook is the secret.
+pub(super) fn describe(error: reqwest::Error) -> String {
+    let error = error.without_url();
+    let causes =
+        std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+    causes.last().map(ToString::to_string).unwrap_or_default()
+}

@@ -1,0 +1,80 @@
+//! `log-file`: the launcher's events with their times.
+
+use std::fs::{self, File};
+use std::sync::Arc;
+
+use tracing::dispatcher::{Dispatch, with_default};
+use tracing::{error, info, warn};
+
+use crate::error::shown;
+use crate::launch::event::{Ending, Event, Listener, Summary};
+use crate::manifest::Manifest;
+use crate::runtime::protocol::Notice;
+use crate::store::record::State;
+use crate::terminal::shell;
+use crate::text::printable;
+
+/// With a subscriber of its own, so that a program that embeds the launcher keeps its.
+pub(crate) struct LogFile(Dispatch);
+
+impl LogFile {
+    pub(crate) fn open(manifest: &Manifest) -> Option<Self> {
+        let path = manifest.root().join(manifest.top.log_file.as_ref()?);
+        let opened = fs::create_dir_all(path.parent()?)
+            .and_then(|()| File::options().create(true).append(true).open(&path));
+        let file = opened
+            .inspect_err(|cause| {
+                shell::warn(format!("cannot open the log file {}: {cause}", shown(&path)));
+            })
+            .ok()?;
+        Some(Self(
+            tracing_subscriber::fmt()
+                .with_writer(Arc::new(file))
+                .with_target(false)
+                .with_ansi(false)
+                .log_internal_errors(false)
+                .finish()
+                .into(),
+        ))
+    }
+
+    pub(crate) fn note(&self, message: &str) {
+        with_default(&self.0, || info!("{}", printable(message)));
+    }
+}
+
+impl Listener for LogFile {
+    fn event(&mut self, event: &Event, _: &Summary) {
+        with_default(&self.0, || match event {
+            Event::Started { name, attempt, .. } => info!(run = %name, attempt, "started"),
+            Event::Notice { notice: Notice::Progress(..), .. } => {}
+            Event::Notice { name, notice: Notice::Warning(message) } => {
+                warn!(run = %name, "{}", printable(message));
+            }
+            Event::Notice { name, notice: Notice::Error(message) } => {
+                error!(run = %name, "{}", printable(message));
+            }
+            Event::Retrying { name, reason } => warn!(run = %name, reason, "retrying"),
+            Event::Remark(remark) => info!("{remark}"),
+            Event::Finished { name, ending } => match ending {
+                Ending::Ran { state: State::Done, seconds, .. } => {
+                    info!(run = %name, seconds, "done");
+                }
+                Ending::Ran { state: State::Failed, reason, seconds, .. } => {
+                    error!(run = %name, seconds, reason, "failed");
+                }
+                Ending::Ran { reason, .. } => warn!(run = %name, reason, "interrupted"),
+                Ending::Skipped(reason) => info!(run = %name, reason, "skipped"),
+                Ending::Blocked(reason) => warn!(run = %name, reason, "blocked"),
+                Ending::Cancelled => warn!(run = %name, "cancelled"),
+                Ending::Refused(refusal) => {
+                    error!(run = %name, reason = refusal.message(), "failed");
+                }
+            },
+        });
+    }
+
+    fn close(&mut self, summary: &Summary) {
+        self.note(&format!("finished {}", summary.describe()));
+    }
+}

@@ -1,0 +1,188 @@
+//! Slack's Web API and incoming webhooks.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use super::super::http;
+use crate::manifest::top::Slack;
+use crate::text::printable;
+
+/// Slack allows about one message a second in a channel.
+const POST_GAP: Duration = Duration::from_secs(1);
+const TRIES: u32 = 4;
+/// `chat.update` refuses more than 4,000.
+const MAX_CHARACTERS: usize = 3900;
+
+/// Every secret that was read, to be struck from whatever is sent or shown.
+static SECRETS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// A channel's id, and the time of the message that starts the thread.
+pub(crate) type Thread = (String, String);
+
+pub(super) enum Route {
+    Bot { api: String, token: String, channel: String },
+    Webhook(String),
+}
+
+pub(super) fn token_variable(settings: &Slack) -> &str {
+    settings.token_env.as_deref().unwrap_or("SLACK_BOT_TOKEN")
+}
+
+pub(super) fn redacted(text: &str) -> String {
+    SECRETS
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .iter()
+        .fold(text.to_owned(), |text, secret| text.replace(secret, "[secret]"))
+}
+
+impl Route {
+    pub(super) fn of(settings: &Slack) -> Result<Self, String> {
+        let secret = |name: &str| {
+            let value = std::env::var(name)
+                .ok()
+                .map(|value| value.trim().to_owned())
+                .filter(|value| !value.is_empty());
+            SECRETS.lock().unwrap_or_else(PoisonError::into_inner).extend(value.clone());
+            value.ok_or_else(|| format!("the variable {name} is not set"))
+        };
+        let bot = settings.channel.as_ref().map(|channel| {
+            let api = settings
+                .api_url
+                .as_deref()
+                .unwrap_or("https://slack.com/api")
+                .trim_end_matches('/')
+                .to_owned();
+            secret(token_variable(settings)).map(|token| Self::Bot {
+                api,
+                token,
+                channel: channel.clone(),
+            })
+        });
+        match (bot, &settings.webhook_env) {
+            (Some(Ok(bot)), _) => Ok(bot),
+            (_, Some(name)) => secret(name).map(Self::Webhook),
+            (Some(missing), None) => missing,
+            (None, None) => {
+                Err("the `slack` table needs `channel` (with a bot token) or `webhook-env`"
+                    .to_owned())
+            }
+        }
+    }
+}
+
+pub(crate) struct Client {
+    http: reqwest::blocking::Client,
+    route: Route,
+    last_post: Option<Instant>,
+}
+
+impl Client {
+    pub(crate) fn new(settings: &Slack) -> Result<Self, String> {
+        let route = Route::of(settings)?;
+        let (Route::Bot { api: url, .. } | Route::Webhook(url)) = &route;
+        Ok(Self { http: http::client(url, Duration::from_secs(15))?, route, last_post: None })
+    }
+
+    /// Returns the message's own thread, which a webhook does not tell.
+    pub(crate) fn post(
+        &mut self,
+        text: &str,
+        thread: Option<&Thread>,
+    ) -> Result<Option<Thread>, String> {
+        std::thread::sleep(
+            self.last_post.map_or(Duration::ZERO, |last| POST_GAP.saturating_sub(last.elapsed())),
+        );
+        let mut body = message(text);
+        if let Route::Bot { channel, .. } = &self.route {
+            body["channel"] = thread.map_or(channel, |(channel, _)| channel).as_str().into();
+            if let Some((_, time)) = thread {
+                body["thread_ts"] = time.as_str().into();
+            }
+        }
+        let answer = self.call("chat.postMessage", &body);
+        self.last_post = Some(Instant::now());
+        answer.map(|answer| {
+            Some((answer["channel"].as_str()?.to_owned(), answer["ts"].as_str()?.to_owned()))
+        })
+    }
+
+    pub(crate) fn update(&self, (channel, time): &Thread, text: &str) -> Result<(), String> {
+        let mut body = message(text);
+        body["channel"] = channel.as_str().into();
+        body["ts"] = time.as_str().into();
+        self.call("chat.update", &body).map(drop)
+    }
+
+    fn call(&self, method: &str, body: &Value) -> Result<Value, String> {
+        for _ in 0..TRIES {
+            let request = match &self.route {
+                Route::Bot { api, token, .. } => {
+                    self.http.post(format!("{api}/{method}")).bearer_auth(token)
+                }
+                Route::Webhook(url) => self.http.post(url),
+            };
+            let response = request
+                .header("content-type", "application/json; charset=utf-8")
+                .body(body.to_string())
+                .send()
+                .map_err(|error| redacted(&http::describe(error)))?;
+            let status = response.status();
+            if status == reqwest::StatusCode::TOO_MANY_REQUESTS {
+                let seconds = response
+                    .headers()
+                    .get("retry-after")
+                    .and_then(|value| value.to_str().ok()?.parse().ok())
+                    .unwrap_or(1u64);
+                std::thread::sleep(Duration::from_secs(seconds.min(600)));
+                continue;
+            }
+            let text = response.text().unwrap_or_default();
+            let answer: Value = serde_json::from_str(&text).unwrap_or_default();
+            return match (&self.route, answer["error"].as_str()) {
+                (_, Some(code)) => Err(explain(code)),
+                (Route::Bot { .. }, None) if answer["ok"] == true => Ok(answer),
+                (Route::Webhook(_), None) if status.is_success() => Ok(Value::Null),
+                (Route::Webhook(_), None)
+                    if text.len() < 60 && !text.is_empty() && !text.contains(['/', ' ']) =>
+                {
+                    Err(explain(&text))
+                }
+                _ => Err(format!("it answered with status {status}, and not as its protocol says")),
+            };
+        }
+        Err("it keeps answering that there are too many requests".to_owned())
+    }
+}
+
+/// Plain text in which nothing can mention anybody.
+fn message(text: &str) -> Value {
+    let escaped = redacted(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let defused = ["channel", "here", "everyone"]
+        .iter()
+        .fold(escaped, |text, word| text.replace(&format!("@{word}"), &format!("@\u{200b}{word}")));
+    json!({ "text": &defused[..defused.floor_char_boundary(MAX_CHARACTERS)], "mrkdwn": false, "parse": "none", "link_names": false, "unfurl_links": false })
+}
+
+fn explain(code: &str) -> String {
+    let meaning = match code {
+        "invalid_auth" | "not_authed" | "token_revoked" | "token_expired" | "account_inactive" => {
+            "the token is not valid; copy the bot token from the app's OAuth page"
+        }
+        "channel_not_found" => {
+            "no such channel is visible to the bot; check `channel`, and invite the bot if it is private"
+        }
+        "not_in_channel" => "the bot is not a member; type `/invite @BOT` in the channel",
+        "missing_scope" => {
+            "the app needs the `chat:write` scope, and must be reinstalled after it is added"
+        }
+        "is_archived" | "channel_is_archived" => "the channel is archived",
+        "no_service" | "invalid_token" | "no_team" => {
+            "the webhook is disabled or mistyped; make a new one"
+        }
+        _ => "see Slack's documentation of this error",
+    };
+    format!("it answered `{}`: {meaning}", printable(&redacted(code)))
+}

@@ -1,0 +1,110 @@
+//! Reporting from compute nodes, where no launcher sees the whole.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use super::slack::{self, Reply};
+use crate::error::Result;
+use crate::launch::event::{Ending, Event, Listener, Summary};
+use crate::launch::liveness;
+use crate::launch::slurm::queue::Queue;
+use crate::launch::slurm::task::{self, Plan, Reporting};
+use crate::plan::RunName;
+use crate::runtime::protocol::Notice;
+use crate::store::Store;
+use crate::store::batch::Batch;
+use crate::text::count;
+
+const PROGRESS_GAP: Duration = Duration::from_secs(2);
+/// Of all the tasks of an array, one replies per window. The closing summary counts every failure.
+const REPLY_WINDOW_SECONDS: i64 = 30 * 60;
+
+pub(crate) struct TaskReporter {
+    store: Store,
+    batch: Batch,
+    reporting: Reporting,
+    progress_written: HashMap<RunName, Instant>,
+    reply: Reply,
+}
+
+impl TaskReporter {
+    pub(crate) fn new(store: &Store, batch: &Batch, reporting: &Reporting) -> Self {
+        Self {
+            store: store.clone(),
+            batch: batch.clone(),
+            reporting: reporting.clone(),
+            progress_written: HashMap::new(),
+            reply: Reply::default(),
+        }
+    }
+}
+
+impl Listener for TaskReporter {
+    fn event(&mut self, event: &Event, _: &Summary) {
+        match event {
+            Event::Notice { name, notice: Notice::Progress(done, total) }
+                if done < total
+                    && self
+                        .progress_written
+                        .get(name)
+                        .is_none_or(|written| written.elapsed() >= PROGRESS_GAP) =>
+            {
+                self.progress_written.insert(name.clone(), Instant::now());
+                self.store.run(name).set_progress(Some((*done, *total)));
+            }
+            Event::Finished { name, .. } if self.progress_written.contains_key(name) => {
+                self.store.run(name).set_progress(None);
+            }
+            _ => {}
+        }
+        if let Some(line) = slack::complaint(&self.store, event) {
+            self.reply.add(&line);
+        }
+    }
+
+    fn close(&mut self, summary: &Summary) {
+        let window = format!("slack-{}", jiff::Timestamp::now().as_second() / REPLY_WINDOW_SECONDS);
+        if let Some((settings, text)) = self.reporting.slack.as_ref().zip(self.reply.take())
+            && summary.signal.is_none()
+            && self.batch.is_first_at(&window)
+        {
+            let thread = self.reporting.thread.clone();
+            slack::briefly(settings, slack::PATIENCE, move |client| {
+                client.post(&text, thread.as_ref())
+            });
+        }
+    }
+}
+
+/// Tells Slack how the runs that `batch` lists have ended.
+pub(crate) fn summarize(store: &Store, batch: &Batch) -> Result {
+    let Reporting { title, slack: Some(settings), thread, .. } = Plan::read(batch)?.reporting
+    else {
+        return Ok(());
+    };
+    let queue = Queue::new(store);
+    let (mut summary, mut reply) = (Summary::default(), Reply::default());
+    for job in task::read_tasks(batch)?.flatten() {
+        summary.total += 1;
+        let dir = store.run(&job.name);
+        let Some(mut record) = dir.record() else { continue };
+        liveness::settle(store, &dir, &mut record, &queue);
+        if !record.state.is_live() {
+            let ending = Ending::of(&record);
+            summary.count(&ending);
+            if let Some(line) = slack::complaint(store, &Event::Finished { name: job.name, ending })
+            {
+                reply.add(&line);
+            }
+        }
+    }
+    let text = format!(
+        "{title}\nfinished {} on Slurm: {}",
+        count(summary.total, "run"),
+        summary.counts("unfinished")
+    );
+    slack::briefly(&settings, Duration::from_secs(45), move |client| {
+        slack::conclude(client, thread.as_ref(), &text, &mut reply)
+    });
+    Ok(())
+}

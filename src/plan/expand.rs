@@ -1,0 +1,330 @@
+//! One experiment, with its sweep and the overrides, as named runs.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde_json::Value;
+
+use super::overrides::{Bound, Known, Overrides};
+use super::resolve::{Given, Layered, Resolver};
+use super::select::Selector;
+use super::{RunName, label};
+use crate::data::params::{Key, Params, overlap};
+use crate::error::{Error, Place, Result};
+use crate::manifest::check_label;
+use crate::manifest::settings::Layer;
+use crate::manifest::sweep::Sweep;
+use crate::runtime::suggest::hint;
+
+/// Points that are looked at to learn the types of swept keys.
+const TYPE_SAMPLE: usize = 64;
+/// Below this, threads cost more than they save.
+const PARALLEL_FROM: usize = 2048;
+
+pub(crate) struct Planned {
+    pub(crate) name: RunName,
+    pub(crate) resolver: Arc<Resolver>,
+    /// The run's identity, with `{workspace}` still in it.
+    pub(crate) params: Params,
+    pub(crate) volatile: Params,
+    pub(crate) problems: Vec<Error>,
+}
+
+pub(crate) struct Expansion {
+    pub(crate) resolver: Arc<Resolver>,
+    sweep: Option<Sweep>,
+    samples: Params,
+    bound: Bound,
+    /// Overridden keys that some selected run has. A run whose mode lacks one is left without it.
+    pub(crate) taken_somewhere: Vec<Key>,
+}
+
+impl Expansion {
+    pub(crate) fn new(resolver: Resolver, sweep: Option<Sweep>) -> Self {
+        let mut samples = resolver.base.clone();
+        if let Some(sweep) = &sweep {
+            let points: Vec<_> =
+                (0..sweep.size.min(TYPE_SAMPLE)).map(|index| sweep.point(index)).collect();
+            for key in sweep.keys.keys() {
+                let values: Vec<_> = points.iter().filter_map(|point| point.lookup(key)).collect();
+                let is_uniform = |first: &&Value| {
+                    values.iter().all(|value| {
+                        std::mem::discriminant(value) == std::mem::discriminant(*first)
+                    })
+                };
+                samples.set(key, values.first().filter(is_uniform).cloned().unwrap_or_default());
+            }
+        }
+        for key in resolver
+            .experiment
+            .settings
+            .derive
+            .keys()
+            .chain(resolver.experiment.settings.from_env.keys())
+        {
+            if samples.get(key).is_none() {
+                samples.set(key, Value::Null);
+            }
+        }
+        Self {
+            resolver: Arc::new(resolver),
+            sweep,
+            samples,
+            bound: Bound::default(),
+            taken_somewhere: Vec::new(),
+        }
+    }
+
+    pub(crate) fn known(&self) -> Known<'_> {
+        Known { samples: &self.samples, typing: &self.resolver.typing }
+    }
+
+    pub(crate) fn known_keys(&self) -> Vec<String> {
+        self.samples.keys().map(ToString::to_string).chain(self.resolver.known_keys()).collect()
+    }
+
+    pub(crate) fn sweep(&self) -> Option<&Sweep> {
+        self.sweep.as_ref()
+    }
+
+    pub(crate) fn overrides(&self) -> Vec<Layered> {
+        self.bound.combination(0)
+    }
+
+    pub(crate) fn bind(
+        &mut self,
+        overrides: &Overrides,
+        selector: &Selector,
+        is_unclaimed: impl Fn(&str) -> bool,
+    ) -> Result {
+        let experiment = &self.resolver.experiment;
+        if experiment.settings.typed && !overrides.extra_args.is_empty() {
+            return Err(Error::usage(format!(
+                "`{}` is typed, and takes parameters instead of extra arguments",
+                experiment.path()
+            ))
+            .help("use `--set KEY=VALUE`"));
+        }
+        self.bound = overrides.bind(&self.known(), is_unclaimed)?;
+        let mut swept = self
+            .sweep
+            .iter()
+            .flat_map(|sweep| &sweep.keys)
+            .chain(self.bound.axes.iter().map(|(key, _, place)| (key, place)));
+        if let Some((key, place)) = swept.find(|(key, _)| experiment.settings.is_volatile(key)) {
+            return Err(place
+                .error(format!("`{key}` is volatile, so its values would not make different runs"))
+                .help("take it out of the sweep, or out of `volatile`"));
+        }
+        if let Some(sweep) = self
+            .sweep
+            .as_mut()
+            .filter(|_| experiment.label.is_none() && selector.covers(&experiment.path()))
+        {
+            sweep.collapse(&|key| self.bound.sets(key));
+        }
+        Ok(())
+    }
+
+    /// The overridden keys that exist in the mode of at least one of its first runs.
+    pub(crate) fn taken_keys(&self) -> Vec<Key> {
+        let mut keys = Vec::new();
+        for (point, overrides) in (0..self.size().min(TYPE_SAMPLE))
+            .map(|index| self.inputs(index))
+            .filter(|(_, overrides)| !overrides.is_empty())
+        {
+            let (params, _) = self.resolve(&point, &overrides);
+            keys.extend(
+                overrides
+                    .into_iter()
+                    .map(|(_, set)| set.key)
+                    .filter(|key| params.get(key).is_some()),
+            );
+        }
+        keys.sort();
+        keys.dedup();
+        keys
+    }
+
+    fn inputs(&self, index: usize) -> (Params, Vec<Layered>) {
+        let point = self
+            .sweep
+            .as_ref()
+            .map(|sweep| sweep.point(index / self.bound.size()))
+            .unwrap_or_default();
+        (point, self.bound.combination(index % self.bound.size()))
+    }
+
+    /// Before `where` and duplicates are taken out.
+    pub(crate) fn size(&self) -> usize {
+        self.sweep.as_ref().map_or(1, |sweep| sweep.size).saturating_mul(self.bound.size())
+    }
+
+    /// The selected runs, in declared order, each once.
+    pub(crate) fn runs(&self, selector: &Selector) -> Result<Vec<Planned>> {
+        let run = |index| self.run(index, selector).transpose();
+        let mut runs: Vec<Planned> = if self.size() < PARALLEL_FROM {
+            (0..self.size()).filter_map(run).collect::<Result<_>>()?
+        } else {
+            (0..self.size()).into_par_iter().filter_map(run).collect::<Result<_>>()?
+        };
+        let mut first_named = HashMap::with_capacity(runs.len());
+        let mut is_first = Vec::with_capacity(runs.len());
+        for run in &runs {
+            let name = run.name.as_str();
+            let folded = if name.contains(char::is_uppercase) {
+                name.to_lowercase().into()
+            } else {
+                std::borrow::Cow::Borrowed(name)
+            };
+            let first: &Planned = first_named.entry(folded).or_insert(run);
+            if let Some(key) = first.params.differing(&run.params).next() {
+                let experiment = &self.resolver.experiment;
+                let place = experiment.label.as_ref().map_or(&experiment.place, |(_, place)| place);
+                return Err(place
+                    .error(format!("two runs that differ in `{key}` would share the folder {name}"))
+                    .help(format!("put `{{{key}}}` in the experiment's `label`")));
+            }
+            is_first.push(std::ptr::eq(first, run));
+        }
+        drop(first_named);
+        let mut is_first = is_first.into_iter();
+        runs.retain(|_| is_first.next().unwrap_or(false));
+        Ok(runs)
+    }
+
+    fn resolve(&self, point: &Params, overrides: &[Layered]) -> (Params, Vec<Error>) {
+        let point_place = |key: &str| {
+            let places = self.sweep.iter().flat_map(|sweep| &sweep.keys);
+            places
+                .into_iter()
+                .find(|(swept, _)| overlap(swept, key))
+                .map_or(Place::Unknown, |(_, place)| place.clone())
+        };
+        self.resolver.resolve(Given { point, point_place: &point_place, overrides })
+    }
+
+    fn run(&self, index: usize, selector: &Selector) -> Result<Option<Planned>> {
+        let experiment = &self.resolver.experiment;
+        let (point, mut overrides) = self.inputs(index);
+        let (mut params, mut problems) = self.resolve(&point, &overrides);
+        let is_for_others = |(_, set): &mut Layered| {
+            params.get(&set.key).is_none() && self.taken_somewhere.contains(&set.key)
+        };
+        if self.resolver.recipe.typed && overrides.extract_if(.., is_for_others).count() > 0 {
+            (params, problems) = self.resolve(&point, &overrides);
+        }
+        match experiment.filter.as_ref().map_or(Ok(true), |filter| filter.holds(&params)) {
+            Ok(false) => return Ok(None),
+            Err(error) if problems.is_empty() && !self.resolver.typing.is_provisional => {
+                problems.push(error);
+            }
+            _ => {}
+        }
+        let extra_args = &self.resolver.recipe.extra_args;
+        let (name, is_selected) = if overrides.is_empty() && extra_args.is_empty() {
+            let name = label::bounded(&self.name(&point, &params)?);
+            let is_selected = selector.matches(&name);
+            (name, is_selected)
+        } else {
+            // An override of a key that the name spells out replaces it there; the others are appended.
+            let spelled = experiment.label.as_ref().map_or_else(
+                || point.keys().map(ToString::to_string).collect(),
+                |(template, _)| template.names(),
+            );
+            let (replacing, others): (Vec<_>, Vec<_>) = overrides
+                .into_iter()
+                .partition(|(_, set)| spelled.iter().any(|key| *key == *set.key));
+            let (base, _) = self.resolve(&point, &replacing);
+            let mut moved = point.clone();
+            for (_, set) in &replacing {
+                moved.set(&set.key, set.value.clone());
+            }
+            let stem = self.name(&moved, &base)?;
+            let name = label::sibling(
+                &stem,
+                &self.effective(&point, &replacing, others, &base, &params),
+                extra_args,
+                &params,
+            );
+            let declared = self.name(&point, &self.resolve(&point, &[]).0)?;
+            let hits = [&name, &label::bounded(&stem), &label::bounded(&declared)]
+                .map(|name| selector.matches(name));
+            (name, hits.contains(&true))
+        };
+        let volatile = params.split_off(|key| experiment.settings.is_volatile(key));
+        Ok(is_selected.then(|| Planned {
+            name: RunName::new(&name),
+            resolver: Arc::clone(&self.resolver),
+            params,
+            volatile,
+            problems,
+        }))
+    }
+
+    fn name(&self, point: &Params, params: &Params) -> Result<String> {
+        let experiment = &self.resolver.experiment;
+        let folder = match &experiment.label {
+            Some((template, place)) => {
+                let spell = |key: &str| match params.lookup(key) {
+                    Some(_) if experiment.settings.is_volatile(key) => Err(Error::usage(format!(
+                        "`{key}` is volatile, so it cannot be part of a label"
+                    ))),
+                    Some(value) => Ok(label::value(&value)),
+                    None if self.resolver.typing.is_provisional => Ok(format!("{{{key}}}")),
+                    None => Err(Error::usage(format!(
+                        "`{{{key}}}` in the label is not a parameter of every point"
+                    ))
+                    .help(hint(key, params.keys()))),
+                };
+                let folder = template.render(spell).map_err(|error| error.at(place))?;
+                check_label(
+                    &folder
+                        .split('/')
+                        .map(|part| &part[..part.floor_char_boundary(100)])
+                        .collect::<Vec<_>>()
+                        .join("/"),
+                )
+                .map_err(|error| error.at(place))?;
+                folder
+            }
+            None if self.sweep.is_some() => label::point(point, params),
+            None => return Ok(experiment.path()),
+        };
+        Ok(format!("{}/{}/{folder}", experiment.group, experiment.name))
+    }
+
+    /// The overrides that change something, with the values that they end up with.
+    fn effective(
+        &self,
+        point: &Params,
+        replacing: &[Layered],
+        mut others: Vec<Layered>,
+        base: &Params,
+        full: &Params,
+    ) -> Params {
+        others.retain(|(_, set)| !self.resolver.experiment.settings.is_volatile(&set.key));
+        let with = |kept: &[Layered]| self.resolve(point, &[replacing, kept].concat()).0;
+        let (mut kept, idle): (Vec<_>, Vec<_>) =
+            others.into_iter().partition(|(_, set)| !base.agrees(full, &set.key));
+        if !idle.is_empty() {
+            // A value equal to the declared one still counts if it holds a derived value in place.
+            let partial = with(&kept);
+            kept.extend(idle.into_iter().filter(|(_, set)| !partial.agrees(full, &set.key)));
+        }
+        let mut effective = Params::default();
+        for (_, set) in &kept {
+            let without = || {
+                kept.iter()
+                    .filter(|(_, other)| other.key != set.key)
+                    .cloned()
+                    .collect::<Vec<(Layer, _)>>()
+            };
+            if !(self.resolver.derives(&set.key) && with(&without()).agrees(full, &set.key)) {
+                effective.set(&set.key, full.get(&set.key).unwrap_or(&set.value).clone());
+            }
+        }
+        effective
+    }
+}

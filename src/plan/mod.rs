@@ -1,0 +1,15 @@
+//! From declarations and overrides to the runs they stand for. No I/O.
+
+mod expand;
+pub(crate) mod label;
+mod name;
+pub(crate) mod overrides;
+mod points;
+pub(crate) mod problems;
+
+pub(crate) mod recipe;
+pub(crate) mod resolve;
+pub(crate) mod select;
+
+pub(crate) use expand::{Expansion, Planned};
+pub(crate) use name::{RunName, TMP_FOLDER};

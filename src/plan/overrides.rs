@@ -1,0 +1,219 @@
+//! `--params`, `--set`, `--sweep` and extra arguments.
+
+use serde_json::Value;
+
+use super::resolve::{Layered, Typing};
+use crate::data::axis::Axis;
+use crate::data::literal;
+use crate::data::node::{Assignment, check_key};
+use crate::data::params::{Key, Params, flatten, is_within, overlap};
+use crate::error::{Error, Place, Result};
+use crate::manifest::settings::Layer;
+use crate::runtime::suggest::hint;
+
+#[derive(Clone, Default)]
+pub(crate) struct Overrides {
+    pub(crate) from_files: Vec<Assignment>,
+    pub(crate) flags: Vec<Flag>,
+    pub(crate) extra_args: Vec<String>,
+}
+
+/// `--set KEY=TEXT` or `--sweep KEY=TEXT`, not yet read, because its type depends on the experiment.
+#[derive(Clone)]
+pub(crate) struct Flag {
+    pub(crate) key: Key,
+    text: String,
+    is_new: bool,
+    is_sweep: bool,
+    place: Place,
+}
+
+/// Overrides as one experiment takes them.
+#[derive(Default)]
+pub(crate) struct Bound {
+    pub(crate) fixed: Vec<Layered>,
+    pub(super) axes: Vec<(Key, Axis, Place)>,
+}
+
+/// The parameters that an experiment, or a stored run, has.
+pub(crate) struct Known<'a> {
+    /// A value of each, which tells its type; null where values differ in type.
+    pub(crate) samples: &'a Params,
+    pub(crate) typing: &'a Typing,
+}
+
+impl Known<'_> {
+    pub(crate) fn has(&self, key: &str) -> bool {
+        let is_open = |value: &Value| value.is_null() || value.is_object();
+        self.typing.is_provisional
+            || self
+                .typing
+                .description
+                .as_ref()
+                .is_some_and(|description| !description.types_at(key).is_empty())
+            || self.samples.iter().any(|(known, value)| {
+                is_within(known, key) || is_within(key, known) && is_open(value)
+            })
+    }
+}
+
+impl Flag {
+    pub(crate) fn parse(argument: &str, is_sweep: bool) -> Result<Self> {
+        let name = if is_sweep { "--sweep" } else { "--set" };
+        let place = Place::named(format_args!("`{name} {argument}`"));
+        let example = if is_sweep { "seed=0..5" } else { "adam.lr=0.01" };
+        let (key, text) = argument.split_once('=').ok_or_else(|| {
+            Error::usage(format!("`{name} {argument}` has no `=`"))
+                .help(format!("write `{name} {example}`"))
+        })?;
+        let bare = key.strip_prefix('+').unwrap_or(key).trim();
+        check_key(bare).map_err(|error| error.at(&place))?;
+        Ok(Self {
+            key: bare.into(),
+            text: text.to_owned(),
+            is_new: key.starts_with('+'),
+            is_sweep,
+            place,
+        })
+    }
+
+    pub(crate) fn applies(&self, known: &Known<'_>) -> bool {
+        self.is_new || known.has(&self.key)
+    }
+
+    pub(crate) fn unknown(&self, keys: &[String]) -> Error {
+        self.place
+            .error(format!("there is no parameter `{}`", self.key))
+            .note(format!("to add it on purpose, write `+{}=…`", self.key))
+            .help(hint(&self.key, keys))
+    }
+
+    fn value(&self, text: &str, known: &Known<'_>) -> Result<Value> {
+        let current = known.samples.lookup(&self.key).filter(|_| !self.is_new);
+        let value = known.typing.parse(&self.key, text, current.as_ref())?;
+        let stranger = leaves(&self.key, value.clone())
+            .into_iter()
+            .find(|(key, _)| !self.is_new && !known.has(key));
+        match stranger {
+            Some((key, _)) => Err(Error::usage(format!("there is no parameter `{key}`"))
+                .help(hint(&key, known.samples.keys()))),
+            None => Ok(value),
+        }
+    }
+
+    fn axis(&self, known: &Known<'_>) -> Result<Axis> {
+        if let Some(axis) = Axis::generator(&self.text)? {
+            return Ok(axis);
+        }
+        let items =
+            match (split_items(&self.text).as_slice(), literal::untyped(&self.key, &self.text)?) {
+                ([_], Value::Array(values)) if !values.is_empty() => return Ok(Axis::List(values)),
+                (items, _) => items.to_vec(),
+            };
+        if items.iter().any(|item| item.is_empty() || *item == "[]" && items.len() == 1) {
+            return Err(Error::usage("the axis has an empty value")
+                .help("write `a,b,c`, a list, or a range such as `0..5`"));
+        }
+        let unquoted = |item: &str| {
+            if item.starts_with(['"', '\'']) {
+                literal::untyped(&self.key, item)
+            } else {
+                self.value(item, known)
+            }
+        };
+        items.into_iter().map(unquoted).collect::<Result<_>>().map(Axis::List)
+    }
+}
+
+impl Overrides {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.from_files.is_empty() && self.flags.is_empty() && self.extra_args.is_empty()
+    }
+
+    /// A key of a file goes to the experiments that have it, or to all if `is_unclaimed`.
+    pub(crate) fn bind(
+        &self,
+        known: &Known<'_>,
+        is_unclaimed: impl Fn(&str) -> bool,
+    ) -> Result<Bound> {
+        let mut bound = Bound::default();
+        let from_files = self
+            .from_files
+            .iter()
+            .filter(|assignment| known.has(&assignment.key) || is_unclaimed(&assignment.key));
+        bound.fixed.extend(from_files.map(|assignment| (Layer::File, assignment.clone())));
+        for (index, flag) in self.flags.iter().enumerate().filter(|(_, flag)| flag.applies(known)) {
+            if self.flags[..index].iter().any(|earlier| {
+                overlap(&earlier.key, &flag.key) && (earlier.is_sweep || flag.is_sweep)
+            }) {
+                return Err(flag
+                    .place
+                    .error(format!("`{}` is swept, and given a second time", flag.key))
+                    .help("keep one of the two flags"));
+            }
+            if flag.is_sweep {
+                bound.axes.push((
+                    flag.key.clone(),
+                    flag.axis(known).map_err(|error| error.at(&flag.place))?,
+                    flag.place.clone(),
+                ));
+            } else {
+                let value = flag.value(&flag.text, known).map_err(|error| error.at(&flag.place))?;
+                bound.fixed.extend(layered(&flag.key, value, &flag.place));
+            }
+        }
+        Ok(bound)
+    }
+}
+
+impl Bound {
+    pub(super) fn size(&self) -> usize {
+        self.axes.iter().fold(1, |size, (_, axis, _)| axis.len().saturating_mul(size))
+    }
+
+    pub(super) fn sets(&self, key: &str) -> bool {
+        self.fixed
+            .iter()
+            .map(|(_, assignment)| &assignment.key)
+            .chain(self.axes.iter().map(|(key, ..)| key))
+            .any(|set| **set == *key)
+    }
+
+    /// The last axis varies fastest.
+    pub(super) fn combination(&self, mut index: usize) -> Vec<Layered> {
+        let mut overrides = self.fixed.clone();
+        for (key, axis, place) in self.axes.iter().rev() {
+            overrides.extend(layered(key, axis.get(index % axis.len()), place));
+            index /= axis.len();
+        }
+        overrides
+    }
+}
+
+fn leaves(key: &str, value: Value) -> Vec<(Key, Value)> {
+    let mut leaves = Vec::new();
+    flatten(key, value, &mut leaves);
+    leaves
+}
+
+fn layered(key: &str, value: Value, place: &Place) -> impl Iterator<Item = Layered> {
+    leaves(key, value)
+        .into_iter()
+        .map(|(key, value)| (Layer::CommandLine, Assignment { key, value, place: place.clone() }))
+}
+
+/// Splits at the commas that no bracket or quote encloses.
+fn split_items(text: &str) -> Vec<&str> {
+    let (mut depth, mut quote) = (0u32, None);
+    let is_separator = |character: char| {
+        match (character, quote) {
+            (_, Some(open)) if character == open => quote = None,
+            ('"' | '\'', None) => quote = Some(character),
+            ('[' | '{' | '(', None) => depth += 1,
+            (']' | '}' | ')', None) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        character == ',' && depth == 0 && quote.is_none()
+    };
+    text.split(is_separator).map(str::trim).collect()
+}

@@ -1,0 +1,328 @@
+//! One experiment's layers, derived values and checks, applied to one point.
+
+use std::sync::Arc;
+
+use super::recipe::{Recipe, Scope};
+use crate::data::expression::Expression;
+use crate::data::literal;
+use crate::data::node::Assignment;
+use crate::data::params::{Key, Params, overlap};
+use crate::error::{Error, Place, Result};
+use crate::manifest::Experiment;
+use crate::manifest::settings::Layer;
+use crate::runtime::schema::Description;
+use crate::runtime::suggest::nearest;
+
+pub(crate) type Layered = (Layer, Assignment);
+
+/// What is known of a binary's parameters.
+#[derive(Clone, Default)]
+pub(crate) struct Typing {
+    pub(crate) description: Option<Arc<Description>>,
+    /// The binary is typed but was not built just now, so the description is missing or may be old.
+    pub(crate) is_provisional: bool,
+}
+
+impl Typing {
+    /// Reads command-line text as the type that `key` has.
+    pub(crate) fn parse(
+        &self,
+        key: &str,
+        text: &str,
+        current: Option<&serde_json::Value>,
+    ) -> Result<serde_json::Value> {
+        match (
+            self.description.as_ref().filter(|description| !description.types_at(key).is_empty()),
+            current,
+        ) {
+            (Some(description), _) if description.takes_as_text(key, text) => Ok(text.into()),
+            (None, Some(current)) => literal::like(key, text, current),
+            _ => literal::untyped(key, text),
+        }
+    }
+
+    /// `given` with the binary's defaults, and whatever the schema refuses.
+    pub(crate) fn complete(
+        &self,
+        given: Params,
+        origin: &dyn Fn(&str) -> (Layer, Place),
+    ) -> (Params, Vec<Error>) {
+        let Some(description) = &self.description else { return (given, Vec::new()) };
+        let (params, problems) =
+            description.complete(&given.nested(), &|key| origin(key).0 as usize);
+        if self.is_provisional && !problems.is_empty() {
+            // What the old description has never heard of may be new in the source.
+            return (
+                Params::from_nested(params)
+                    .merged(&given.clone().split_off(|key| description.types_at(key).is_empty())),
+                Vec::new(),
+            );
+        }
+        let errors = problems.into_iter().map(|problem| {
+            let (_, place) = origin(problem.key.split('[').next().unwrap_or_default());
+            place.error(problem.message).help(problem.help)
+        });
+        (Params::from_nested(params), errors.collect())
+    }
+}
+
+pub(crate) struct Resolver {
+    pub(crate) experiment: Arc<Experiment>,
+    pub(crate) recipe: Recipe,
+    pub(crate) typing: Typing,
+    /// Weakest first, up to but without the sweep.
+    layers: Vec<Layered>,
+    pub(crate) base: Params,
+    /// Each after those that it reads.
+    derived: Vec<(Key, Layer, Expression)>,
+}
+
+/// What one run adds to its experiment.
+#[derive(Clone, Copy)]
+pub(crate) struct Given<'a> {
+    pub(crate) point: &'a Params,
+    pub(crate) point_place: &'a dyn Fn(&str) -> Place,
+    pub(crate) overrides: &'a [Layered],
+}
+
+impl Resolver {
+    /// `has_other_binaries` tells whether shared layers may hold keys meant for another program.
+    pub(crate) fn new(
+        experiment: &Arc<Experiment>,
+        typing: Typing,
+        extra_args: &[String],
+        has_other_binaries: bool,
+        variable: impl Fn(&str) -> Option<String>,
+    ) -> Result<Self> {
+        let settings = &experiment.settings;
+        let is_for_others = |layer: Layer, key: &str| {
+            let is_shared = layer == Layer::Machine
+                || has_other_binaries
+                    && matches!(layer, Layer::Workspace | Layer::Package | Layer::Environment);
+            let is_alien = |description: &Arc<Description>| {
+                description.types_at(key).is_empty()
+                    && nearest(
+                        key,
+                        description.parameters().into_iter().map(|parameter| parameter.key),
+                    )
+                    .is_none()
+            };
+            is_shared && typing.description.as_ref().is_some_and(is_alien)
+        };
+        let mut layers: Vec<_> = settings
+            .params
+            .iter()
+            .filter(|(layer, assignment)| !is_for_others(*layer, &assignment.key))
+            .cloned()
+            .collect();
+        let mut base = Params::default();
+        for (_, assignment) in &layers {
+            base.set(&assignment.key, assignment.value.clone());
+        }
+        for (key, (name, place)) in
+            settings.from_env.iter().filter(|(key, _)| !is_for_others(Layer::Environment, key))
+        {
+            if let Some(text) = variable(name) {
+                let value = typing.parse(key, &text, base.get(key)).map_err(|error| {
+                    error.at(place).note(format!("the value comes from the variable {name}"))
+                })?;
+                super::points::set(&mut base, key, value.clone());
+                layers.push((
+                    Layer::Environment,
+                    Assignment { key: key.clone(), value, place: place.clone() },
+                ));
+            }
+        }
+        let mut derived = derivation_order(experiment)?;
+        derived.retain(|(key, layer, _)| !is_for_others(*layer, key));
+        Ok(Self {
+            experiment: Arc::clone(experiment),
+            recipe: Recipe::new(experiment, extra_args),
+            typing,
+            layers,
+            base,
+            derived,
+        })
+    }
+
+    /// Stored parameters as they compare with `planned`: a field that a typed binary
+    /// gained, or a key that became volatile, makes no other run.
+    pub(crate) fn comparable(
+        &self,
+        stored: &Params,
+        stored_volatile: &Params,
+        planned: &Params,
+    ) -> Params {
+        let settings = &self.experiment.settings;
+        let is_blind = settings.typed && self.typing.description.is_none();
+        let mut comparable = stored_volatile.merged(stored);
+        comparable
+            .split_off(|key| settings.is_volatile(key) || is_blind && planned.get(key).is_none());
+        for (key, value) in planned.iter().filter(|_| settings.typed) {
+            if comparable.keys().all(|stored| !overlap(stored, key))
+                && self.base.get(key).is_none()
+                && !self.derives(key)
+            {
+                comparable.set(key, value.clone());
+            }
+        }
+        comparable
+    }
+
+    pub(super) fn derives(&self, key: &str) -> bool {
+        self.derived.iter().any(|(derived, ..)| overlap(derived, key))
+    }
+
+    pub(crate) fn known_keys(&self) -> Vec<String> {
+        let typed = self
+            .typing
+            .description
+            .iter()
+            .flat_map(|description| description.parameters())
+            .map(|parameter| parameter.key);
+        self.base
+            .keys()
+            .chain(self.derived.iter().map(|(key, ..)| key))
+            .map(ToString::to_string)
+            .chain(typed)
+            .collect()
+    }
+
+    /// The strongest layer that sets `key`, not counting `derive`.
+    pub(crate) fn origin(&self, key: &str, given: Given<'_>) -> (Layer, Place) {
+        let find = |layers: &[Layered]| {
+            layers
+                .iter()
+                .rev()
+                .find(|(_, set)| overlap(&set.key, key))
+                .map(|(layer, set)| (*layer, set.place.clone()))
+        };
+        let swept = || {
+            given
+                .point
+                .keys()
+                .find(|swept| overlap(swept, key))
+                .map(|swept| (Layer::Sweep, (given.point_place)(swept)))
+        };
+        find(given.overrides)
+            .or_else(swept)
+            .or_else(|| find(&self.layers))
+            .unwrap_or_else(|| (Layer::Default, self.experiment.place.clone()))
+    }
+
+    /// The expression that gives `key` its value, unless a stronger layer sets it outright.
+    pub(crate) fn derivation(&self, key: &str, given: Given<'_>) -> Option<&Expression> {
+        let (_, layer, expression) = self.derived.iter().find(|(derived, ..)| **derived == *key)?;
+        (self.origin(key, given).0 <= *layer).then_some(expression)
+    }
+
+    pub(crate) fn resolve(&self, given: Given<'_>) -> (Params, Vec<Error>) {
+        let mut params = self.base.merged(given.point);
+        for (_, assignment) in given.overrides {
+            params.set(&assignment.key, assignment.value.clone());
+        }
+        let mut problems = Vec::new();
+        if !self.derived.is_empty() {
+            let (mut scope, _) =
+                self.typing.complete(params.clone(), &|key| self.origin(key, given));
+            let mut failed: Vec<&Key> = Vec::new();
+            for (key, ..) in &self.derived {
+                let Some(expression) = self.derivation(key, given) else { continue };
+                match expression.value(key, &scope) {
+                    Ok(value) => {
+                        super::points::set(&mut scope, key, value.clone());
+                        super::points::set(&mut params, key, value);
+                    }
+                    Err(error) => {
+                        let is_consequence = expression
+                            .names()
+                            .any(|name| failed.iter().any(|key| overlap(key, name)));
+                        problems.extend(
+                            (!is_consequence && !self.typing.is_provisional).then_some(error),
+                        );
+                        failed.push(key);
+                    }
+                }
+            }
+        }
+        let origin = |key: &str| {
+            self.derivation(key, given).map_or_else(
+                || self.origin(key, given),
+                |expression| (Layer::Experiment, expression.place().clone()),
+            )
+        };
+        let (params, refused) = self.typing.complete(params, &origin);
+        problems.extend(refused);
+        (params, problems)
+    }
+
+    pub(crate) fn failed_checks(&self, params: &Params, label: &str) -> Vec<Error> {
+        let scope = Scope::unplaced(params, label);
+        let checks = self.experiment.settings.checks.iter().filter_map(|check| {
+            match check.that.holds(params) {
+                Ok(true) => None,
+                Ok(false) => {
+                    let message = check.message.as_ref().map_or_else(
+                        || Ok(format!("the check `{}` fails", check.that.source())),
+                        |message| scope.render(message),
+                    );
+                    Some(message.map_or_else(|error| error, Error::usage).at(check.that.place()))
+                }
+                Err(error) => Some(error),
+            }
+        });
+        checks.collect()
+    }
+
+    /// Applies `check`, and makes sure that every placeholder has a value.
+    pub(crate) fn verify(&self, params: &Params, label: &str) -> Vec<Error> {
+        let settings = &self.experiment.settings;
+        let scope = Scope::unplaced(params, label);
+        let checks = self.failed_checks(params, label).into_iter();
+        let words = settings
+            .args
+            .iter()
+            .chain(&settings.wrapper)
+            .map(|(template, place)| (template, place));
+        let placeholders =
+            words.chain(settings.env.values().map(|(_, template, place)| (template, place)));
+        let marks = settings.automark.iter().filter(|(key, _)| params.get(key).is_none()).map(
+            |(key, place)| {
+                place
+                    .error(format!("`automark` names `{key}`, which is not a parameter"))
+                    .help(crate::runtime::suggest::hint(key, params.keys()))
+            },
+        );
+        checks
+            .chain(
+                placeholders
+                    .filter_map(|(template, place)| Some(scope.render(template).err()?.at(place))),
+            )
+            .chain(marks)
+            .collect()
+    }
+}
+
+fn derivation_order(experiment: &Experiment) -> Result<Vec<(Key, Layer, Expression)>> {
+    let derive = &experiment.settings.derive;
+    let reads = |key: &&Key| {
+        derive
+            .keys()
+            .filter(|other| derive[*key].1.names().any(|name| overlap(name, other)))
+            .collect()
+    };
+    match super::problems::dependency_order(derive.keys(), reads) {
+        Ok(order) => Ok(order
+            .into_iter()
+            .map(|key| (key.clone(), derive[key].0, derive[key].1.clone()))
+            .collect()),
+        Err(cycle) => {
+            let path = cycle.iter().map(ToString::to_string).collect::<Vec<_>>().join(" → ");
+            Err(derive[cycle[0]]
+                .1
+                .place()
+                .error(format!("derived values form a cycle: {path}"))
+                .help("give one of them a plain value in `params`, and derive the others from it"))
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! A row per run.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+use serde::Serialize;
+use serde_json::Value;
+
+use super::sheet::{self, Column, View};
+use super::table::{Format, Heading};
+use crate::data::params::{Key, Params};
+use crate::error::{Result, shown};
+use crate::store::metrics;
+use crate::store::record::State;
+use crate::study::Study;
+use crate::study::catalog::Entry;
+use crate::terminal::output;
+
+pub(crate) struct Row<'a> {
+    pub(crate) entry: &'a Entry,
+    pub(crate) metrics: Params,
+}
+
+pub(crate) fn rows<'a>(study: &Study, entries: &'a [Entry]) -> Vec<Row<'a>> {
+    entries.par_iter().map(|entry| Row { entry, metrics: study.metrics(entry) }).collect()
+}
+
+/// The JSON of `list`, `status` and `results`. Scripts rely on these fields.
+#[derive(Serialize)]
+pub(crate) struct Object<'a> {
+    group: &'a str,
+    label: &'a str,
+    id: Option<&'a str>,
+    dir: std::path::PathBuf,
+    state: State,
+    reason: Option<&'a str>,
+    changed: bool,
+    stale: bool,
+    declared: bool,
+    attempts: usize,
+    started: Option<jiff::Timestamp>,
+    seconds: Option<f64>,
+    params: Params,
+    #[serde(flatten)]
+    measured: Option<Measured>,
+}
+
+/// JSON has no NaN or infinity. Those metrics are null, which keeps a column numeric, and are named beside.
+#[derive(Serialize)]
+pub(crate) struct Measured {
+    metrics: BTreeMap<Key, Value>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    non_finite: BTreeMap<Key, Value>,
+}
+
+impl Measured {
+    pub(crate) fn of(all: &Params) -> Self {
+        let is_odd = |value: &Value| value.is_string() && metrics::number(value).is_some();
+        Self {
+            metrics: all
+                .iter()
+                .map(|(name, value)| {
+                    (name.clone(), if is_odd(value) { Value::Null } else { value.clone() })
+                })
+                .collect(),
+            non_finite: all
+                .iter()
+                .filter(|(_, value)| is_odd(value))
+                .map(|(name, value)| (name.clone(), value.clone()))
+                .collect(),
+        }
+    }
+}
+
+pub(crate) fn object<'a>(
+    study: &Study,
+    entry: &'a Entry,
+    params: Params,
+    metrics: Option<&Params>,
+) -> Object<'a> {
+    let digest = entry.digest();
+    Object {
+        group: entry.name.group(),
+        label: entry.name.label(),
+        id: digest.map(|digest| digest.id.as_str()),
+        dir: study.store.run(&entry.name).path().to_owned(),
+        state: entry.state,
+        reason: entry.reason(),
+        changed: entry.changed,
+        stale: entry.stale,
+        declared: entry.resolver.is_some(),
+        attempts: digest.map_or(0, |digest| digest.attempts),
+        started: digest.and_then(|digest| digest.started),
+        seconds: digest.and_then(|digest| digest.seconds),
+        params,
+        measured: metrics.map(Measured::of),
+    }
+}
+
+/// `rows` may carry no metrics, as for `list`.
+pub(crate) fn columns<'a>(
+    study: &'a Study,
+    rows: &[Row<'_>],
+    format: Format,
+) -> Vec<Column<'a, Row<'a>>> {
+    let is_brief = format.is_for_people() && (format != Format::Table || output::width().is_some());
+    let has_several_groups =
+        rows.iter().any(|row| row.entry.name.group() != rows[0].entry.name.group());
+    let has_flags = rows.iter().any(|row| row.entry.changed || row.entry.stale);
+    let text = |name: &str, get: fn(&Entry) -> Value| {
+        Column::new(Heading::new(name), move |row: &Row<'_>| get(row.entry))
+    };
+    let (zone, root) = (jiff::tz::TimeZone::system(), shown(study.store.root()));
+    let started = move |row: &Row<'_>| {
+        let time = row.entry.digest().and_then(|digest| digest.started);
+        time.map(|time| {
+            if format.is_for_people() {
+                zone.to_datetime(time).strftime("%Y-%m-%d %H:%M:%S").to_string()
+            } else {
+                time.strftime("%Y-%m-%dT%H:%M:%SZ").to_string()
+            }
+        })
+        .into()
+    };
+    let dir = move |row: &Row<'_>| {
+        if format.is_for_people() {
+            format!("{root}/{}", row.entry.name).into()
+        } else {
+            study.store.run(&row.entry.name).path().to_string_lossy().into()
+        }
+    };
+    let is_table = format == Format::Table;
+    let mut columns = vec![
+        text("id", |entry| entry.digest().map(|digest| digest.id.as_str()).into())
+            .shown_if(!is_brief || is_table)
+            .spare(2),
+        text("group", |entry| entry.name.group().into()).shown_if(!is_brief || has_several_groups),
+        text("label", |entry| entry.name.label().into()),
+        text("state", |entry| entry.state.word().into()),
+        text("changed", |entry| entry.changed.into())
+            .shown_if(!format.is_for_people() || has_flags)
+            .spare(1),
+        text("stale", |entry| entry.stale.into())
+            .shown_if(!format.is_for_people() || has_flags)
+            .spare(1),
+    ];
+    let trailing = [
+        Column::new(Heading::measure("seconds"), |row: &Row<'_>| {
+            row.entry.digest().and_then(|digest| digest.seconds).into()
+        })
+        .shown_if(!is_brief || is_table)
+        .spare(3),
+        Column::new(Heading::new("started"), started)
+            .alias("time")
+            .shown_if(!is_brief || is_table)
+            .spare(4),
+        Column::new(Heading::new("dir"), dir).shown_if(!is_brief || is_table).spare(5),
+    ];
+    for (key, varies) in sheet::keys_of(rows.iter().map(|row| row.entry.actual_params())) {
+        let is_taken = sheet::is_taken(&columns, &key) || sheet::is_taken(&trailing, &key);
+        let column = Column::new(Heading::new(&*key), move |row: &Row<'_>| {
+            row.entry.actual_params().get(&key).cloned().unwrap_or_default()
+        });
+        columns.push(column.within("params", is_taken).shown_if(varies || !is_brief));
+    }
+    for name in sheet::names_of(rows.iter().map(|row| &row.metrics)) {
+        let is_taken = sheet::is_taken(&columns, &name) || sheet::is_taken(&trailing, &name);
+        columns.push(
+            Column::new(Heading::measure(&*name), move |row: &Row<'_>| {
+                row.metrics.get(&name).cloned().unwrap_or_default()
+            })
+            .within("metrics", is_taken),
+        );
+    }
+    columns.extend(trailing);
+    columns
+}
+
+pub(crate) fn print(study: &Study, entries: &[Entry], view: &View) -> Result {
+    let rows = rows(study, entries);
+    let columns = columns(study, &rows, view.format);
+    view.print(&columns, rows, |row| {
+        object(study, row.entry, row.entry.actual_params().into_owned(), Some(&row.metrics))
+    })
+}

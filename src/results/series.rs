@@ -1,0 +1,126 @@
+//! `--series`: curves in long form, a row per point.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::Value;
+
+use super::aggregate::{self, Cell, STATS, Stats};
+use super::runs::{self, Row};
+use super::sheet::{self, View};
+use super::table::{self, Heading};
+use crate::data::params::{Key, Params};
+use crate::error::{Error, Result};
+use crate::runtime::suggest::hint;
+use crate::store::metrics::{self, Curve};
+use crate::study::Study;
+
+/// The parameters that get a column.
+fn keys<P: std::borrow::Borrow<Params>>(sets: impl Iterator<Item = P>, view: &View) -> Vec<Key> {
+    sheet::keys_of(sets)
+        .into_iter()
+        .filter(|(_, varies)| *varies || !view.format.is_for_people())
+        .map(|(key, _)| key)
+        .collect()
+}
+
+fn headings(first: &[&str], keys: &[Key], last: &[&str]) -> Vec<Heading> {
+    let is_taken =
+        |key: &str| first.contains(&key) || last.contains(&key) || key == "metric" || key == "step";
+    let params = keys.iter().map(|key| {
+        Heading::new(if is_taken(key) { format!("params.{key}") } else { key.to_string() })
+    });
+    first
+        .iter()
+        .copied()
+        .map(Heading::new)
+        .chain(params)
+        .chain(["metric", "step"].map(Heading::new))
+        .chain(last.iter().copied().map(Heading::measure))
+        .collect()
+}
+
+fn step_value(step: f64) -> Value {
+    step.to_string().parse::<i64>().map_or_else(|_| step.into(), Value::from)
+}
+
+/// Here `--columns` chooses metrics.
+fn check_names<'a>(rows: impl Iterator<Item = &'a Row<'a>>, view: &View) -> Result {
+    let known: BTreeSet<_> = sheet::names_of(rows.map(|row| &row.metrics));
+    match view.columns.iter().find(|name| !known.contains(name.as_str())) {
+        Some(name) => Err(Error::usage(format!("no selected run has a metric `{name}`"))
+            .note("with `--series`, `--columns` names metrics")
+            .help(hint(name, &known))),
+        None => Ok(()),
+    }
+}
+
+fn curves(study: &Study, row: &Row<'_>, view: &View) -> BTreeMap<Key, Curve> {
+    let mut curves = metrics::curves(&study.store.run(&row.entry.name));
+    curves.retain(|name, _| {
+        view.columns.is_empty() || view.columns.iter().any(|wanted| *wanted == **name)
+    });
+    curves
+}
+
+/// One run is read at a time.
+pub(crate) fn print_runs<'a>(study: &'a Study, mut rows: Vec<Row<'a>>, view: &View) -> Result {
+    check_names(rows.iter(), view)?;
+    view.arrange(&runs::columns(study, &rows, view.format), &mut rows)?;
+    let keys = keys(rows.iter().map(|row| row.entry.actual_params()), view);
+    let points = rows.iter().flat_map(|row| {
+        let (entry, params) = (row.entry, row.entry.actual_params());
+        let names = [
+            entry.digest().map(|digest| digest.id.as_str()).into(),
+            entry.name.group().into(),
+            entry.name.label().into(),
+        ];
+        let start: Vec<Value> = names
+            .into_iter()
+            .chain(keys.iter().map(|key| params.get(key).cloned().unwrap_or_default()))
+            .collect();
+        let points = curves(study, row, view)
+            .into_iter()
+            .flat_map(|(name, curve)| curve.into_iter().map(move |point| (name.clone(), point)));
+        points.map(move |(name, (step, value))| {
+            start
+                .iter()
+                .cloned()
+                .chain([(*name).into(), step_value(step), metrics::from_number(value)])
+                .collect()
+        })
+    });
+    table::print(view.format, &headings(&["id", "group", "label"], &keys, &["value"]), points)
+}
+
+pub(crate) fn print_cells(study: &Study, mut cells: Vec<Cell<'_>>, view: &View) -> Result {
+    check_names(cells.iter().flat_map(|cell| cell.done.iter().copied()), view)?;
+    view.arrange(&aggregate::columns(&cells, view.format), &mut cells)?;
+    let keys = keys(cells.iter().map(|cell| &cell.params), view);
+    let points = cells.iter().flat_map(|cell| {
+        let start: Vec<Value> = [cell.group.into(), cell.experiment.as_str().into()]
+            .into_iter()
+            .chain(keys.iter().map(|key| cell.params.get(key).cloned().unwrap_or_default()))
+            .collect();
+        let mut pooled = BTreeMap::<Key, Curve>::new();
+        for (name, curve) in cell.done.iter().flat_map(|row| curves(study, row, view)) {
+            pooled.entry(name).or_default().extend(curve);
+        }
+        let mut points = Vec::new();
+        for (name, mut curve) in pooled {
+            curve.sort_by(|left, right| left.0.total_cmp(&right.0));
+            for at_step in curve.chunk_by(|left, right| left.0.total_cmp(&right.0).is_eq()) {
+                let stats = Stats::of(at_step.iter().map(|(_, value)| *value)).cells();
+                points.push(
+                    start
+                        .iter()
+                        .cloned()
+                        .chain([(*name).into(), step_value(at_step[0].0)])
+                        .chain(stats)
+                        .collect(),
+                );
+            }
+        }
+        points
+    });
+    table::print(view.format, &headings(&["group", "experiment"], &keys, &STATS), points)
+}

@@ -1,0 +1,37 @@
+//! The nearest valid spelling.
+
+/// The candidate that `word` is most likely a typo of.
+pub(crate) fn nearest<S: AsRef<str>>(
+    word: &str,
+    candidates: impl IntoIterator<Item = S>,
+) -> Option<S> {
+    let word = word.to_lowercase();
+    let allowed = (word.chars().count() / 3).clamp(1, 4);
+    candidates
+        .into_iter()
+        .map(|candidate| {
+            let lower = candidate.as_ref().to_lowercase();
+            // `lr` for `adam.lr` is as likely a slip as a wrong letter.
+            let is_leaf = lower.rsplit('.').next() == Some(&word);
+            (if is_leaf { 1 } else { strsim::osa_distance(&word, &lower) }, candidate)
+        })
+        .filter(|(distance, _)| *distance <= allowed)
+        .min_by_key(|(distance, _)| *distance)
+        .map(|(_, candidate)| candidate)
+}
+
+/// A line of help: the nearest candidate, or else the first few.
+pub(crate) fn hint<S: AsRef<str>>(word: &str, candidates: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 12;
+    let candidates: Vec<S> = candidates.into_iter().collect();
+    if let Some(near) = nearest(word, &candidates) {
+        return format!("did you mean `{}`?", near.as_ref());
+    }
+    if candidates.is_empty() {
+        return "there are none to choose from".to_owned();
+    }
+    let names: Vec<_> =
+        candidates.iter().take(SHOWN).map(|name| format!("`{}`", name.as_ref())).collect();
+    let more = if candidates.len() > SHOWN { ", …" } else { "" };
+    format!("choose from {}{more}", names.join(", "))
+}

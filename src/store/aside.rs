@@ -1,0 +1,112 @@
+//! Runs that were deleted or superseded. They can come back until they are purged.
+
+use std::fs;
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::claim::Claim;
+use super::run_dir::RunDir;
+use super::{Store, files};
+use crate::error::{Error, IoContext, Result};
+use crate::plan::RunName;
+
+const NOTE: &str = "note.json";
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Why {
+    Deleted,
+    Superseded,
+}
+
+impl Why {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Deleted => "deleted",
+            Self::Superseded => "superseded",
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Note {
+    pub(crate) name: RunName,
+    pub(crate) why: Why,
+    pub(crate) time: Timestamp,
+    pub(crate) marks: Vec<String>,
+}
+
+pub(crate) struct Aside {
+    pub(crate) folder: PathBuf,
+    pub(crate) note: Note,
+}
+
+impl Aside {
+    pub(crate) fn run(&self) -> RunDir {
+        RunDir::at(self.folder.join("run"))
+    }
+}
+
+impl Store {
+    /// `claim` is `None` only for what cannot hold one: a file where a run belongs.
+    pub(crate) fn set_aside(
+        &self,
+        name: &RunName,
+        why: Why,
+        claim: Option<Claim<'_>>,
+    ) -> Result<Aside> {
+        let dir = self.run(name);
+        self.require_no_symlink(name)?;
+        let time = Timestamp::now();
+        let folder = self.internal("aside").join(format!(
+            "{}-{}",
+            time.strftime("%Y%m%d-%H%M%S"),
+            crate::text::new_id()
+        ));
+        let aside = Aside {
+            note: Note { name: name.clone(), why, time, marks: self.marks_of(name) },
+            folder,
+        };
+        files::publish(&aside.folder.join(NOTE), &files::to_json(&aside.note))?;
+        if let Err(error) = fs::rename(dir.path(), aside.run().path()) {
+            let _ = fs::remove_dir_all(&aside.folder);
+            return Err(Error::io("set aside", dir.path(), &error));
+        }
+        if let Some(claim) = claim {
+            claim.moved_to(aside.run().path());
+        }
+        for mark in &aside.note.marks {
+            self.unmark(mark, name)?;
+        }
+        if why == Why::Deleted {
+            files::prune_above(dir.path(), &self.root);
+        }
+        Ok(aside)
+    }
+
+    /// Oldest first.
+    pub(crate) fn asides(&self) -> Vec<Aside> {
+        let read =
+            |folder: PathBuf| Some(Aside { note: files::read_json(&folder.join(NOTE))?, folder });
+        let mut asides: Vec<_> = files::paths_in(&self.internal("aside"))
+            .into_iter()
+            .filter_map(read)
+            .filter(|aside| aside.run().path().symlink_metadata().is_ok())
+            .collect();
+        asides.sort_by_key(|aside| aside.note.time);
+        asides
+    }
+
+    /// Its place must be free.
+    pub(crate) fn bring_back(&self, aside: &Aside) -> Result {
+        let dir = self.run(&aside.note.name);
+        files::in_folder(dir.path(), || fs::rename(aside.run().path(), dir.path()))
+            .cannot("restore", dir.path())?;
+        for mark in &aside.note.marks {
+            self.mark(mark, &aside.note.name)?;
+        }
+        files::remove(&aside.folder)
+    }
+}

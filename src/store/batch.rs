@@ -1,0 +1,82 @@
+//! One Slurm job array's folder: its script, its frozen plan and what Slurm printed.
+
+use std::path::{Path, PathBuf};
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::owner::Owner;
+use super::{Store, files};
+use crate::error::Result;
+
+/// Written before `sbatch` is called, and again when it has answered.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Submission {
+    pub(crate) submitter: Owner,
+    pub(crate) user: u32,
+    pub(crate) time: Timestamp,
+    pub(crate) job: Option<String>,
+    pub(crate) cluster: Option<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Batch {
+    pub(crate) name: String,
+    folder: PathBuf,
+}
+
+impl Store {
+    pub(crate) fn batch(&self, name: &str) -> Batch {
+        Batch { name: name.to_owned(), folder: self.internal("batches").join(name) }
+    }
+
+    pub(crate) fn batches(&self) -> Vec<Batch> {
+        files::names_in(&self.internal("batches")).iter().map(|name| self.batch(name)).collect()
+    }
+}
+
+impl Batch {
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub(crate) fn script(&self) -> PathBuf {
+        self.folder.join("job.sh")
+    }
+
+    /// What all its tasks share.
+    pub(crate) fn plan(&self) -> PathBuf {
+        self.folder.join("plan.json")
+    }
+
+    /// A line of runs per task.
+    pub(crate) fn tasks(&self) -> PathBuf {
+        self.folder.join("tasks.jsonl")
+    }
+
+    /// `task` is a number, or Slurm's pattern for one.
+    pub(crate) fn output_name(task: impl std::fmt::Display) -> String {
+        format!("task-{task}.out")
+    }
+
+    pub(crate) fn output(&self, task: usize) -> PathBuf {
+        self.folder.join(Self::output_name(task))
+    }
+
+    pub(crate) fn submission_file(&self) -> PathBuf {
+        self.folder.join("submission.json")
+    }
+
+    pub(crate) fn submission(&self) -> Option<Submission> {
+        files::read_json(&self.submission_file())
+    }
+
+    pub(crate) fn note_submission(&self, submission: &Submission) -> Result {
+        files::publish(&self.submission_file(), &files::to_json(submission))
+    }
+
+    /// True for just one of all who ask with the same `name`.
+    pub(crate) fn is_first_at(&self, name: &str) -> bool {
+        std::fs::create_dir(self.folder.join(name)).is_ok()
+    }
+}

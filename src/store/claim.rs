@@ -1,0 +1,233 @@
+//! The right to execute or move a run. A claim is a hard link to its owner's file:
+//! one atomic step that works on NFS, and that carries the owner with it.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::files;
+use super::owner::{self, Owner, Process};
+use super::record::Ticket;
+use super::run_dir::{CLAIM, Identity, RunDir, read_small};
+use crate::error::{Error, IoContext, Result};
+
+/// An owner's file is rewritten in place, so it never shrinks.
+const OWNER_BYTES: usize = 640;
+/// How long a claim may be unreadable because it is being written.
+const SETTLING: Duration = Duration::from_secs(1);
+
+/// Tells whether a Slurm task is over, or `None` if that is unknown.
+pub(crate) type IsOver<'a> = &'a dyn Fn(&Ticket) -> Option<bool>;
+
+/// One worker's identity. It holds one claim at a time.
+pub(crate) struct Slot {
+    path: PathBuf,
+    owner: Owner,
+}
+
+/// Released when dropped.
+pub(crate) struct Claim<'a> {
+    slot: &'a Slot,
+    path: PathBuf,
+    place: Option<Identity>,
+}
+
+pub(crate) enum Holder {
+    Nobody,
+    /// What tells this claim from a later one.
+    Gone(String),
+    Launcher(Owner),
+    /// The launcher is gone, but its program still runs.
+    Orphan(Option<Process>),
+}
+
+impl Holder {
+    pub(crate) fn is_alive(&self) -> bool {
+        matches!(self, Self::Launcher(_) | Self::Orphan(_))
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        match self {
+            Self::Launcher(owner) => {
+                format!("under process {} on {}", owner.launcher.pid, owner.host)
+            }
+            Self::Orphan(Some(child)) => format!(
+                "as process {}, whose launcher is gone; `cargo exp cancel` stops it",
+                child.pid
+            ),
+            Self::Orphan(None) => "as a process whose launcher is gone".to_owned(),
+            Self::Nobody | Self::Gone(_) => "under nobody".to_owned(),
+        }
+    }
+}
+
+pub(crate) fn holder(dir: &RunDir, is_over: IsOver<'_>) -> Holder {
+    holder_of(&dir.path().join(CLAIM), dir, is_over)
+}
+
+fn holder_of(path: &Path, dir: &RunDir, is_over: IsOver<'_>) -> Holder {
+    let mut owner = files::read_json::<Owner>(path);
+    if owner.is_none() {
+        let Some(age) = files::age(path) else { return Holder::Nobody };
+        std::thread::sleep(SETTLING.saturating_sub(age).max(Duration::from_millis(1)));
+        owner = files::read_json(path);
+    }
+    let Some(owner) = owner else {
+        return match path.symlink_metadata() {
+            Err(_) => Holder::Nobody,
+            Ok(_) if owner::log_is_held(&dir.log()) => Holder::Orphan(None),
+            Ok(metadata) => Holder::Gone(metadata.ino().to_string()),
+        };
+    };
+    let by_scheduler = owner.ticket.as_ref().filter(|_| !owner.is_local()).and_then(is_over);
+    if by_scheduler.map_or_else(|| owner.launcher_is_alive(path), |is_over| !is_over) {
+        return Holder::Launcher(owner);
+    }
+    // Read again: the launcher may have started its program between the first reading and its death.
+    let child = files::read_json::<Owner>(path)
+        .filter(|latest| latest.token == owner.token)
+        .and_then(|latest| latest.child);
+    let child = child.filter(|child| owner.is_local() && child.group_is_alive());
+    if child.is_some() || owner::log_is_held(&dir.log()) {
+        Holder::Orphan(child)
+    } else {
+        Holder::Gone(owner.token)
+    }
+}
+
+impl Slot {
+    pub(super) fn create(path: PathBuf, owner: Owner) -> Result<Self> {
+        let slot = Self { path, owner };
+        slot.write_file()?;
+        Ok(slot)
+    }
+
+    fn write_file(&self) -> Result {
+        files::in_folder(&self.path, || fs::write(&self.path, self.content(None)))
+            .cannot("write", &self.path)
+    }
+
+    fn content(&self, child: Option<Process>) -> Vec<u8> {
+        let mut bytes =
+            serde_json::to_vec(&Owner { child, ..self.owner.clone() }).unwrap_or_default();
+        bytes.resize(OWNER_BYTES.max(bytes.len()), b' ');
+        bytes
+    }
+
+    /// The claim, or whoever has it. `Holder::Nobody` means that the directory is gone.
+    pub(crate) fn claim(
+        &self,
+        dir: &RunDir,
+        is_over: IsOver<'_>,
+    ) -> Result<std::result::Result<Claim<'_>, Holder>> {
+        let path = dir.path().join(CLAIM);
+        Ok(self.take(&path, dir, is_over)?.map(|()| Claim {
+            slot: self,
+            path,
+            place: dir.identity(),
+        }))
+    }
+
+    fn take(
+        &self,
+        path: &Path,
+        dir: &RunDir,
+        is_over: IsOver<'_>,
+    ) -> Result<std::result::Result<(), Holder>> {
+        loop {
+            match self.link(path) {
+                Ok(()) => return Ok(Ok(())),
+                Err(error) if error.kind() == ErrorKind::NotFound => {
+                    return Ok(Err(Holder::Nobody));
+                }
+                Err(error) if error.kind() != ErrorKind::AlreadyExists => {
+                    return Err(Error::io("claim", dir.path(), &error));
+                }
+                // NFS may report a link that it made as one that existed.
+                Err(_) if self.holds(path) => return Ok(Ok(())),
+                Err(_) => {}
+            }
+            let dead = match holder_of(path, dir, is_over) {
+                Holder::Nobody => continue,
+                Holder::Gone(token) => token,
+                alive => return Ok(Err(alive)),
+            };
+            // Of all who found the claim dead, only the one who gets this name may replace it.
+            let succession = dir.path().join(format!(
+                "{CLAIM}.{}",
+                crate::text::digest(format!("{dead} {:?}", path.file_name()), 16)
+            ));
+            if let Err(rival) = self.take(&succession, dir, is_over)? {
+                return Ok(Err(rival));
+            }
+            if matches!(holder_of(path, dir, is_over), Holder::Gone(token) if token == dead) {
+                return fs::rename(&succession, path).map(Ok).cannot("claim", dir.path());
+            }
+            let _ = fs::remove_file(&succession);
+        }
+    }
+
+    fn link(&self, path: &Path) -> io::Result<()> {
+        match fs::hard_link(&self.path, path) {
+            // Some file systems have no hard links, or none across folders.
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => File::create_new(path)?
+                .write_all(&self.content(None))
+                .inspect_err(|_| drop(fs::remove_file(path))),
+            result => result,
+        }
+    }
+
+    fn holds(&self, path: &Path) -> bool {
+        let same_file = || {
+            Some((path.metadata().ok()?.ino(), self.path.metadata().ok()?.ino()))
+                .map(|(claim, slot)| claim == slot)
+        };
+        let token = self.owner.token.as_bytes();
+        // A program that overwrote the claim overwrote our own file with it.
+        read_small(path).is_ok_and(|bytes| bytes.windows(token.len()).any(|window| window == token))
+            || same_file() == Some(true) && self.write_file().is_ok()
+    }
+}
+
+impl Claim<'_> {
+    pub(crate) fn slot(&self) -> &Slot {
+        self.slot
+    }
+
+    /// The directory in which it was made.
+    pub(crate) fn place(&self) -> Option<Identity> {
+        self.place
+    }
+
+    pub(crate) fn note_child(&self, child: Process) {
+        let _ = File::options()
+            .write(true)
+            .open(&self.path)
+            .and_then(|mut file| file.write_all(&self.slot.content(Some(child))));
+    }
+
+    /// False if the directory was deleted, or the claim taken over.
+    pub(crate) fn is_held(&self) -> bool {
+        self.slot.holds(&self.path)
+    }
+
+    /// For a claim that has moved along with its directory.
+    pub(super) fn moved_to(mut self, dir: &Path) {
+        self.path = dir.join(CLAIM);
+    }
+}
+
+impl Drop for Claim<'_> {
+    fn drop(&mut self) {
+        if self.is_held() {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Shows other hosts that the run's launcher lives, as of `time`.
+pub(crate) fn heartbeat(dir: &RunDir, time: std::time::SystemTime) {
+    owner::touch(&dir.path().join(CLAIM), time);
+}

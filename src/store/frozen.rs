@@ -1,0 +1,98 @@
+//! Binaries and sources, stored once by the hash of their content.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Seek};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use super::{Store, files};
+use crate::error::{Error, Result};
+
+/// An executable and its libraries. They are held open, because the next build may replace them by name.
+pub(crate) struct Bundle {
+    pub(crate) hash: String,
+    /// By relative path, the executable first.
+    pub(crate) files: Vec<(PathBuf, File)>,
+}
+
+impl Bundle {
+    pub(crate) fn hash_of(files: &[(PathBuf, File)]) -> io::Result<String> {
+        let mut hasher = blake3::Hasher::new();
+        for (name, file) in files {
+            hasher
+                .update(name.as_os_str().as_encoded_bytes())
+                .update(&file.metadata()?.len().to_le_bytes())
+                .update_reader(rewound(file)?)?;
+        }
+        Ok(hasher.finalize().to_hex()[..32].to_owned())
+    }
+
+    pub(crate) fn copy_to(&self, folder: &Path, is_durable: bool) -> io::Result<()> {
+        for (name, source) in &self.files {
+            let path = folder.join(name);
+            let mut copy = files::in_folder(&path, || File::create(&path))?;
+            io::copy(&mut rewound(source)?, &mut copy)?;
+            copy.set_permissions(Permissions::from_mode(0o555))?;
+            if is_durable {
+                copy.sync_data()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn rewound(mut file: &File) -> io::Result<&File> {
+    file.rewind()?;
+    Ok(file)
+}
+
+impl Store {
+    pub(crate) fn binary_folder(&self, hash: &str) -> PathBuf {
+        self.internal("bin").join(hash)
+    }
+
+    pub(crate) fn source_file(&self, name: &str) -> PathBuf {
+        self.internal("sources").join(name)
+    }
+
+    /// Every frozen binary's folder and every source file.
+    pub(crate) fn artifacts(&self) -> Vec<PathBuf> {
+        [files::paths_in(&self.internal("bin")), files::paths_in(&self.internal("sources"))]
+            .concat()
+    }
+
+    pub(crate) fn freeze(&self, bundle: &Bundle) -> Result {
+        let folder = self.binary_folder(&bundle.hash);
+        let size =
+            |metadata: io::Result<fs::Metadata>| metadata.ok().map(|metadata| metadata.len());
+        let is_whole = || {
+            bundle
+                .files
+                .iter()
+                .all(|(name, file)| size(folder.join(name).metadata()) == size(file.metadata()))
+        };
+        if is_whole() {
+            return Ok(());
+        }
+        let draft = files::draft_of(&folder);
+        // File by file, which also mends a copy that lost some and never takes one from under a run.
+        let frozen = bundle.copy_to(&draft, true).and_then(|()| {
+            bundle.files.iter().try_for_each(|(name, _)| {
+                files::in_folder(&folder.join(name), || {
+                    fs::rename(draft.join(name), folder.join(name))
+                })
+            })
+        });
+        let _ = fs::remove_dir_all(&draft);
+        frozen.map_err(|error| Error::io("freeze the binary in", &folder, &error))
+    }
+
+    pub(crate) fn keep_source(&self, name: &str, bytes: &[u8]) -> Result {
+        let path = self.source_file(name);
+        if path.metadata().is_ok_and(|metadata| metadata.len() == bytes.len() as u64) {
+            Ok(())
+        } else {
+            files::publish(&path, bytes)
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Marks: `_marks/KEY/GROUP/LABEL` is a relative symlink to the run.
+
+use std::collections::HashMap;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::{fs, os};
+
+use super::{Store, files};
+use crate::error::{IoContext, Result};
+use crate::plan::RunName;
+
+pub(crate) struct Mark {
+    pub(crate) key: String,
+    pub(crate) run: RunName,
+    pub(crate) link: PathBuf,
+}
+
+impl Mark {
+    /// Whether its key is `key` or nested in it.
+    pub(crate) fn is_under(&self, key: &str) -> bool {
+        Path::new(&self.key).starts_with(key)
+    }
+}
+
+impl Store {
+    fn marks_folder(&self) -> PathBuf {
+        self.root.join("_marks")
+    }
+
+    fn mark_link(&self, key: &str, run: &RunName) -> PathBuf {
+        self.marks_folder().join(key).join(run.as_str())
+    }
+
+    pub(crate) fn mark(&self, key: &str, run: &RunName) -> Result {
+        let link = self.mark_link(key, run);
+        // A key that runs on through another mark would write into that run.
+        if link.ancestors().skip(1).take_while(|folder| *folder != self.root).any(Path::is_symlink)
+        {
+            return Err(crate::error::Error::usage(format!(
+                "the mark `{key}` leads through another mark"
+            ))
+            .help("choose another key"));
+        }
+        let depth = key.split('/').count() + run.as_str().split('/').count();
+        let target = "../".repeat(depth) + run.as_str();
+        match files::in_folder(&link, || os::unix::fs::symlink(&target, &link)) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists && link.is_symlink() => Ok(()),
+            other => other.cannot("create", &link),
+        }
+    }
+
+    pub(crate) fn unmark(&self, key: &str, run: &RunName) -> Result {
+        let link = self.mark_link(key, run);
+        if link.is_symlink() {
+            files::remove(&link)?;
+            files::prune_above(&link, &self.root);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn marks(&self) -> Vec<Mark> {
+        let folder = self.marks_folder();
+        let links = walkdir::WalkDir::new(&folder)
+            .sort_by_file_name()
+            .into_iter()
+            .flatten()
+            .filter(|entry| entry.file_type().is_symlink());
+        let read = |link: PathBuf| {
+            let target = fs::read_link(&link).ok()?;
+            let run = target.to_str()?.trim_start_matches("../");
+            let key =
+                link.strip_prefix(&folder).ok()?.to_str()?.strip_suffix(run)?.strip_suffix('/')?;
+            Some(Mark { key: key.to_owned(), run: RunName::new(run), link })
+        };
+        links.filter_map(|entry| read(entry.into_path())).collect()
+    }
+
+    /// As of the first call, since it is asked for many runs in a row.
+    pub(crate) fn marks_of(&self, run: &RunName) -> Vec<String> {
+        let by_run = self.marks_by_run.get_or_init(|| {
+            let mut by_run = HashMap::<_, Vec<_>>::new();
+            for mark in self.marks() {
+                by_run.entry(mark.run).or_default().push(mark.key);
+            }
+            by_run
+        });
+        by_run.get(run).cloned().unwrap_or_default()
+    }
+}

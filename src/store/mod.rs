@@ -1,0 +1,177 @@
+//! The output folder. Only this module knows its layout, which docs/format.md describes.
+
+pub(crate) mod aside;
+pub(crate) mod batch;
+pub(crate) mod claim;
+pub(crate) mod files;
+pub(crate) mod frozen;
+pub(crate) mod launchers;
+pub(crate) mod log;
+pub(crate) mod marks;
+pub(crate) mod metrics;
+pub(crate) mod owner;
+pub(crate) mod record;
+pub(crate) mod run_dir;
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+
+use crate::error::{Error, IoContext, Result};
+use crate::limits;
+use crate::plan::{RunName, TMP_FOLDER};
+use run_dir::RunDir;
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    root: PathBuf,
+    marks_by_run: Arc<OnceLock<HashMap<RunName, Vec<String>>>>,
+}
+
+/// What a search should do at a path.
+pub(crate) enum Visit {
+    Skip,
+    Enter,
+}
+
+impl Store {
+    pub(crate) fn at(root: PathBuf) -> Self {
+        Self { root, marks_by_run: Arc::default() }
+    }
+
+    pub(crate) fn root(&self) -> &Path {
+        &self.root
+    }
+
+    fn internal(&self, folder: &str) -> PathBuf {
+        self.root.join(".exp").join(folder)
+    }
+
+    pub(crate) fn create(&self) -> Result {
+        let is_new = fs::read_dir(&self.root).map_or(true, |mut entries| entries.next().is_none());
+        fs::create_dir_all(&self.root).cannot("create", &self.root)?;
+        if is_new {
+            files::publish(&self.root.join(".gitignore"), b"*\n")?;
+        }
+        if !self.no_needs_file().exists() {
+            files::publish(&self.no_needs_file(), b"{}\n")?;
+        }
+        Ok(())
+    }
+
+    /// `EXP_NEEDS` of every run that needs nothing.
+    pub(crate) fn no_needs_file(&self) -> PathBuf {
+        self.internal("no-needs.json")
+    }
+
+    pub(crate) fn run(&self, name: &RunName) -> RunDir {
+        RunDir::at(self.root.join(name.as_str()))
+    }
+
+    /// Takes back a directory that was made for a run that never came to be.
+    pub(crate) fn discard_unused(&self, name: &RunName) {
+        let dir = self.run(name);
+        dir.discard_unused();
+        files::prune_above(dir.path(), &self.root);
+        for mark in self.marks_of(name) {
+            let _ = self.unmark(&mark, name);
+        }
+    }
+
+    /// The groups that have a folder.
+    pub(crate) fn groups(&self) -> Vec<String> {
+        let mut groups = files::names_in(&self.root);
+        groups.retain(|name| {
+            name.starts_with(char::is_alphanumeric) && self.root.join(name).is_dir()
+        });
+        groups
+    }
+
+    /// The name of what `path` leads to, if that lies in this folder. It is empty for the folder itself.
+    pub(crate) fn name_of(&self, path: &Path) -> Option<String> {
+        let path = path.canonicalize().ok()?;
+        let inside = path.strip_prefix(self.root.canonicalize().ok()?).ok()?;
+        let run = inside
+            .ancestors()
+            .filter(|folder| RunDir::at(self.root.join(folder)).has_record())
+            .last();
+        Some(run.unwrap_or(inside).to_str()?.to_owned())
+    }
+
+    /// What `read` makes of each run's directory, in no order. `read` gives `None` for a folder that is no run.
+    pub(crate) fn find<T: Send>(
+        &self,
+        with_tmp: bool,
+        visit: &(impl Fn(&str) -> Visit + Sync),
+        read: &(impl Fn(&RunName) -> Option<T> + Sync),
+    ) -> Vec<T> {
+        let tops = self.groups().into_iter().chain(with_tmp.then(|| TMP_FOLDER.to_owned()));
+        tops.filter(|top| matches!(visit(top), Visit::Enter))
+            .flat_map(|top| self.find_below(&top, visit, read))
+            .collect()
+    }
+
+    fn find_below<T: Send>(
+        &self,
+        folder: &str,
+        visit: &(impl Fn(&str) -> Visit + Sync),
+        read: &(impl Fn(&RunName) -> Option<T> + Sync),
+    ) -> Vec<T> {
+        if folder.matches('/').count() > limits::NESTING {
+            return Vec::new();
+        }
+        let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten().flatten();
+        let paths: Vec<String> = entries
+            .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
+            .filter_map(|entry| Some(format!("{folder}/{}", entry.file_name().to_str()?)))
+            .filter(|path| matches!(visit(path), Visit::Enter))
+            .collect();
+        paths
+            .par_iter()
+            .flat_map_iter(|path| {
+                read(&RunName::new(path))
+                    .map_or_else(|| self.find_below(path, visit, read), |found| vec![found])
+            })
+            .collect()
+    }
+
+    /// Every run that has a record.
+    pub(crate) fn all_runs(&self) -> Vec<RunName> {
+        self.find(true, &|_| Visit::Enter, &|name| {
+            self.run(name).has_record().then(|| name.clone())
+        })
+    }
+
+    /// The runs below a folder that is no run itself.
+    pub(crate) fn runs_below(&self, folder: &RunName) -> Vec<RunName> {
+        self.find_below(folder.as_str(), &|_| Visit::Enter, &|name| {
+            self.run(name).has_record().then(|| name.clone())
+        })
+    }
+
+    /// The run whose directory holds `name`, which breaks the leaf rule.
+    pub(crate) fn enclosing_run(&self, name: &RunName) -> Option<RunName> {
+        let path = name.as_str();
+        path.match_indices('/')
+            .skip(1)
+            .map(|(slash, _)| RunName::new(&path[..slash]))
+            .find(|outer| self.run(outer).has_record())
+    }
+
+    pub(crate) fn require_no_symlink(&self, name: &RunName) -> Result {
+        if self.leads_through_symlink(self.run(name).path()) {
+            return Err(Error::failure(format!(
+                "{name} is reached through a symlink, so it is left alone"
+            ))
+            .help("move it away by hand"));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn leads_through_symlink(&self, path: &Path) -> bool {
+        path.ancestors().take_while(|folder| *folder != self.root).any(Path::is_symlink)
+    }
+}

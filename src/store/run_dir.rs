@@ -1,0 +1,216 @@
+//! One run's directory.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::files;
+use super::record::{FORMAT, Record};
+use crate::error::{Error, IoContext, Result, shown};
+use crate::plan::RunName;
+use crate::platform;
+use crate::runtime::protocol::ERROR_FILE;
+
+pub(crate) const RECORD: &str = "exp.run.json";
+pub(crate) const PARAMS: &str = "exp.params.json";
+pub(crate) const LOG: &str = "exp.log";
+pub(crate) const METRICS: [&str; 2] = ["metrics.jsonl", "metrics.json"];
+pub(super) const CLAIM: &str = "exp.claim";
+const ATTEMPT_PARAMS: &str = "exp.attempt.json";
+const NEEDS: &str = "exp.needs.json";
+const PROGRESS: &str = "exp.progress";
+
+pub(crate) fn is_ours(file_name: &str) -> bool {
+    file_name.starts_with("exp.")
+}
+
+pub(crate) type Identity = (u64, Option<std::time::SystemTime>);
+
+pub(crate) enum Stored {
+    Nothing,
+    Record(Box<Record>),
+    /// Empty or cut short, as a power cut leaves it.
+    Damaged,
+    /// It must be left as it is.
+    Unreadable(Error),
+}
+
+#[derive(Clone)]
+pub(crate) struct RunDir(PathBuf);
+
+impl RunDir {
+    pub(crate) fn at(path: PathBuf) -> Self {
+        Self(path)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub(crate) fn log(&self) -> PathBuf {
+        self.0.join(LOG)
+    }
+
+    pub(crate) fn params_file(&self, is_one_off: bool) -> PathBuf {
+        self.0.join(if is_one_off { ATTEMPT_PARAMS } else { PARAMS })
+    }
+
+    pub(crate) fn needs_file(&self) -> PathBuf {
+        self.0.join(NEEDS)
+    }
+
+    pub(crate) fn needs(&self) -> Vec<RunName> {
+        files::read_json::<BTreeMap<RunName, PathBuf>>(&self.needs_file())
+            .unwrap_or_default()
+            .into_keys()
+            .collect()
+    }
+
+    /// True if it was not there before.
+    pub(crate) fn create(&self) -> Result<bool> {
+        match files::in_folder(&self.0, || fs::create_dir(&self.0)) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
+            other => other.map(|()| true).cannot("create", &self.0),
+        }
+    }
+
+    pub(crate) fn has_record(&self) -> bool {
+        self.0.join(RECORD).exists()
+    }
+
+    pub(crate) fn read(&self) -> Stored {
+        #[derive(Deserialize)]
+        struct Version {
+            format: u32,
+        }
+        let path = self.0.join(RECORD);
+        let bytes = match read_small(&path) {
+            Ok(bytes) => bytes,
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                return Stored::Nothing;
+            }
+            Err(error) => return Stored::Unreadable(Error::io("read", &path, &error)),
+        };
+        // Checked as a whole, which is faster than string by string.
+        let Ok(text) = std::str::from_utf8(&bytes) else { return Stored::Damaged };
+        match serde_json::from_str::<Box<Record>>(text) {
+            Ok(record) if record.format == FORMAT => Stored::Record(record),
+            _ => match serde_json::from_str(text) {
+                Ok(Version { format }) if format > FORMAT => Stored::Unreadable(
+                    Error::failure(format!(
+                        "{} has format {format}, which is newer than this cargo exp can read",
+                        shown(&path)
+                    ))
+                    .help("upgrade cargo exp; the run is untouched"),
+                ),
+                _ => Stored::Damaged,
+            },
+        }
+    }
+
+    pub(crate) fn record(&self) -> Option<Record> {
+        if let Stored::Record(record) = self.read() { Some(*record) } else { None }
+    }
+
+    /// Only the holder of the claim may call this, so one name serves every draft.
+    pub(crate) fn write(&self, record: &Record, is_durable: bool) -> Result {
+        let (draft, path) = (self.0.join("exp.run.new"), self.0.join(RECORD));
+        let written = File::create(&draft).and_then(|mut file| {
+            file.write_all(&files::to_json(record))?;
+            if is_durable { file.sync_data() } else { Ok(()) }
+        });
+        let published = written.and_then(|()| platform::replace_file(&draft, &path));
+        if published.is_err() {
+            let _ = fs::remove_file(&draft);
+        }
+        published.cannot("write", &path)
+    }
+
+    pub(crate) fn keep_damaged_record(&self) -> Result {
+        let path = self.0.join(RECORD);
+        fs::copy(&path, path.with_added_extension("damaged")).map(drop).cannot("copy", &path)
+    }
+
+    /// Files of somebody else's, where there is no record.
+    pub(crate) fn is_foreign(&self) -> bool {
+        let has_files = match fs::read_dir(&self.0) {
+            Ok(entries) => entries.flatten().any(|entry| {
+                !is_ours(&entry.file_name().to_string_lossy()) && !is_empty_tree(&entry.path())
+            }),
+            Err(_) => self.0.symlink_metadata().is_ok(),
+        };
+        // The record comes before the program's files, so it is looked for after them.
+        has_files && !self.has_record()
+    }
+
+    /// Tells this directory from one that was made in its place.
+    pub(crate) fn identity(&self) -> Option<Identity> {
+        self.0.metadata().ok().map(|metadata| {
+            (std::os::unix::fs::MetadataExt::ino(&metadata), metadata.created().ok())
+        })
+    }
+
+    pub(super) fn discard_unused(&self) {
+        for name in [RECORD, PARAMS, NEEDS, CLAIM] {
+            let _ = fs::remove_file(self.0.join(name));
+        }
+        let _ = fs::remove_dir(&self.0);
+    }
+
+    /// What a typed program left to explain its failure.
+    pub(crate) fn take_error(&self) -> Option<String> {
+        let path = self.0.join(ERROR_FILE);
+        let mut bytes = Vec::new();
+        File::open(&path).ok()?.take(4096).read_to_end(&mut bytes).ok()?;
+        let _ = fs::remove_file(path);
+        Some(String::from_utf8_lossy(&bytes).into_owned())
+    }
+
+    pub(crate) fn progress(&self) -> Option<(u64, u64)> {
+        files::read_json(&self.0.join(PROGRESS))
+    }
+
+    pub(crate) fn set_progress(&self, progress: Option<(u64, u64)>) {
+        let path = self.0.join(PROGRESS);
+        let _ = progress.map_or_else(
+            || fs::remove_file(&path),
+            |(done, total)| fs::write(&path, format!("[{done},{total}]")),
+        );
+    }
+
+    /// The regular files in it, by their relative paths, sorted.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let entries = walkdir::WalkDir::new(&self.0).sort_by_file_name().into_iter().flatten();
+        entries
+            .filter(|entry| entry.file_type().is_file())
+            .filter_map(|entry| Some(entry.path().strip_prefix(&self.0).ok()?.to_owned()))
+            .collect()
+    }
+
+    /// Puts every file on disk, so that no power cut leaves a done record beside lost output.
+    pub(crate) fn sync(&self) -> Result {
+        for path in self.files().into_iter().map(|file| self.0.join(file)) {
+            File::open(&path).map_or(Ok(()), |file| file.sync_data()).cannot("flush", &path)?;
+        }
+        Ok(())
+    }
+}
+
+fn is_empty_tree(path: &Path) -> bool {
+    walkdir::WalkDir::new(path)
+        .follow_root_links(false)
+        .into_iter()
+        .all(|entry| entry.is_ok_and(|entry| entry.file_type().is_dir()))
+}
+
+/// Spares the `stat` with which `fs::read` sizes its buffer.
+pub(crate) fn read_small(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(4096);
+    File::open(path)?.take(crate::limits::FILE_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}

@@ -1,0 +1,39 @@
+//! Standard output, where a closed pipe is no error.
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+
+use crate::error::{Error, Result};
+
+fn finish(result: io::Result<()>) -> Result {
+    match result {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::failure(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Byte for byte.
+pub(crate) fn data(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    finish(write(&mut out).and_then(|()| out.flush()))
+}
+
+/// With its styles, where colour is on.
+pub(crate) fn styled(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result {
+    let choice = anstream::AutoStream::choice(&io::stdout());
+    let buffered: Box<dyn Write> = Box::new(BufWriter::with_capacity(1 << 16, io::stdout()));
+    let mut out = anstream::AutoStream::new(buffered, choice);
+    finish(write(&mut out).and_then(|()| out.flush()))
+}
+
+pub(crate) fn lines(lines: &[String]) -> Result {
+    data(|out| lines.iter().try_for_each(|line| writeln!(out, "{line}")))
+}
+
+/// `None` unless standard output is a terminal.
+pub(crate) fn width() -> Option<usize> {
+    io::stdout()
+        .is_terminal()
+        .then(|| terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into()))
+}

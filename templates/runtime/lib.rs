@@ -1,0 +1,5 @@
+//! Typed parameters, metrics and checkpoints for `cargo exp`. Start at [`main`].
+
+mod runtime;
+
+pub use runtime::*;

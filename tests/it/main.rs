@@ -1,0 +1,23 @@
+//! Drives the real binary on real workspaces. Ignored tests need what `.ci/run` starts.
+
+mod campaigns;
+mod completions;
+mod discovery;
+mod docs;
+mod faults;
+mod files;
+mod housekeeping;
+mod install;
+mod notify;
+mod parameters;
+mod provenance;
+mod report;
+mod results;
+mod running;
+mod scaffolding;
+mod slurm;
+mod stopping;
+mod stress;
+mod support;
+mod sweeps;
+mod typed;
