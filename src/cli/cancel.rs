@@ -39,10 +39,10 @@ impl Args {
 
         entries.retain(|entry| entry.state.is_live() || awaited.contains(&entry.name));
         let names: Vec<_> = entries.iter().map(|entry| entry.name.clone()).collect();
-        // A done run is in a launcher's list if it is to be redone, but mostly because it just finished.
+        // One that has ended is in a launcher's list if it is to be redone, but mostly because it just ended.
         let unfinished: Vec<_> = entries
             .iter()
-            .filter(|entry| entry.state != State::Done)
+            .filter(|entry| entry.state.is_live() || entry.state == State::Pending)
             .map(|entry| &entry.name)
             .collect();
         if !names.is_empty() {

@@ -126,7 +126,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
             .map_or(Place::Unknown, |(_, place)| place.clone())
     };
     let given = |point| Given { point, point_place: &point_place, overrides: &overrides };
-    let resolved: Vec<Params> =
+    let outcomes: Vec<Params> =
         points.iter().map(|point| resolver.resolve(given(point)).0).collect();
     let documented = resolver
         .typing
@@ -134,7 +134,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
         .as_ref()
         .map(|description| description.parameters())
         .unwrap_or_default();
-    let keys: BTreeSet<&str> = resolved
+    let keys: BTreeSet<&str> = outcomes
         .iter()
         .flat_map(Params::keys)
         .map(|key| &**key)
@@ -143,7 +143,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
     let spell = |value: Value| if as_text { value.to_string().into() } else { value };
     let row = |key: &str| {
         let mut values: Vec<&Value> = Vec::new();
-        for value in resolved.iter().filter_map(|params| params.get(key)) {
+        for value in outcomes.iter().filter_map(|params| params.get(key)) {
             values.extend((!values.contains(&value)).then_some(value));
         }
         let given =

@@ -151,6 +151,8 @@ impl Expression {
     }
 
     fn evaluate(&self, scope: &Value) -> Result<Option<Dynamic>> {
+        let lacks =
+            |name: &str| name.split('.').try_fold(scope, |value, part| value.get(part)).is_none();
         let scope = from_json(scope);
         let result = if self.0.may_explode {
             self.evaluate_with_time_limit(scope)
@@ -159,7 +161,11 @@ impl Expression {
         };
         match result {
             Ok(value) => Ok(Some(value).filter(|value| !value.is_undefined())),
-            Err(error) if error.kind() == ErrorKind::UndefinedError => Ok(None),
+            Err(error)
+                if error.kind() == ErrorKind::UndefinedError || self.variables().any(lacks) =>
+            {
+                Ok(None)
+            }
             Err(error) => Err(self.place().error(format!(
                 "cannot evaluate `{}`: {}",
                 self.source(),

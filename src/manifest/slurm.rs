@@ -173,11 +173,10 @@ pub(crate) fn parse_requeue(text: &str) -> Parsed<u32> {
 }
 
 pub(crate) fn parse_extra(text: &str) -> Parsed<String> {
-    const OURS: [&str; 9] = [
+    const OURS: [&str; 8] = [
         "--array",
         "--output",
         "--error",
-        "--chdir",
         "--open-mode",
         "--wrap",
         "--wait",

@@ -139,11 +139,11 @@ impl Sweep {
 
     fn zip(leaves: Vec<(Key, &Entry)>) -> Result<Self> {
         let keys = leaves.iter().map(|(key, leaf)| (key.clone(), leaf.place.clone())).collect();
-        let mut axes: Vec<(Key, Axis)> = Vec::new();
+        let mut zipped: Vec<(Key, Axis)> = Vec::new();
         for (key, leaf) in leaves {
             let axis = read_axis(&leaf.node)?;
             if let Some((first, other)) =
-                axes.first().filter(|(_, first)| first.len() != axis.len())
+                zipped.first().filter(|(_, first)| first.len() != axis.len())
             {
                 let message = format!(
                     "zipped axes differ in length: `{first}` has {} values and `{key}` has {}",
@@ -156,11 +156,11 @@ impl Sweep {
                     .error(message)
                     .help("make them equally long, or use `grid` for every combination"));
             }
-            axes.push((key, axis));
+            zipped.push((key, axis));
         }
         Ok(Self {
-            size: axes.first().map_or(0, |(_, axis)| axis.len()),
-            form: Form::Zip(axes),
+            size: zipped.first().map_or(0, |(_, axis)| axis.len()),
+            form: Form::Zip(zipped),
             keys,
         })
     }

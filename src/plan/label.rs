@@ -109,6 +109,9 @@ mod tests {
             json!("../x y"),
             json!([64, 32]),
         ];
-        assert_eq!(names.map(|name| value(&name)).join(" "), "SPELLINGS");
+        assert_eq!(
+            names.map(|name| value(&name)).join(" "),
+            "0.001 1e-5 2 0 18446744073709551615 relu Adam~a518e5 1~8471db _x_y~1c67df7e9147 64_32~ac071818e2fc"
+        );
     }
 }

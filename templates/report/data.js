@@ -125,7 +125,9 @@ function namer(cells, except) {
   const varying = new Map(experiments.map(([name, members]) => [name, varyingKeys(members).filter((key) => key !== except)]));
   return (/** @type {Cell} */ cell) => {
     const keys = (varying.get(cell.experiment) ?? []).filter((key) => key in cell.params);
-    const parts = keys.map((key) => `${key}=${cell.params[key]}`);
+    const leaves = keys.map((key) => key.split(".").pop());
+    const names = new Set(leaves).size === keys.length ? leaves : keys;
+    const parts = keys.map((key, index) => `${names[index]}=${cell.params[key]}`);
     return (experiments.length > 1 || parts.length === 0 ? [cell.experiment, ...parts] : parts).join(" ");
   };
 }

@@ -96,7 +96,7 @@ function start() {
   byId("made").textContent = `Made ${header.made}.`;
 
   const varying = varyingKeys(allRuns);
-  const over = header.over ?? varying.find((key) => /(^|[._-])seed$/.test(key)) ?? "";
+  const over = header.over ?? varying.find((key) => key === "seed") ?? varying.find((key) => /(^|[._-])seed$/.test(key)) ?? "";
   const metrics = keysOf(allRuns.map((run) => run.metrics)).filter((name) => allRuns.some((run) => typeof run.metrics[name] === "number"));
   const metric = metrics.find((name) => /loss|regret|error/.test(name)) ?? metrics[0] ?? "";
   const distinctNumbers = (/** @type {string} */ key) => new Set(allRuns.map((run) => run.params[key]).filter(Number.isFinite)).size;

@@ -13,8 +13,13 @@ fn workspace() -> Project {
     );
     project.write("a/Cargo.toml", "[package]\nname = 'a'\nedition = '2024'\n[features]\nextra = []\n[[example]]\nname = 'demo'\nrequired-features = ['extra']\n[package.metadata.exp]\nparams.layer = 'package'\n[package.metadata.exp.groups.own]\n");
     project.write("b/Cargo.toml", "[package]\nname = 'b'\nedition = '2024'\n");
-    project.write("a/src/main.rs", PROBE).write("b/src/main.rs", "fn main() { let _: u8 = \"text\"; }");
-    project.write("a/examples/demo.rs", "fn main() { println!(\"{} {}\", cfg!(feature = \"extra\"), cfg!(debug_assertions)) }");
+    project
+        .write("a/src/main.rs", PROBE)
+        .write("b/src/main.rs", "fn main() { let _: u8 = \"text\"; }");
+    project.write(
+        "a/examples/demo.rs",
+        "fn main() { println!(\"{} {}\", cfg!(feature = \"extra\"), cfg!(debug_assertions)) }",
+    );
     project
 }
 
@@ -26,8 +31,14 @@ fn a_virtual_workspace_builds_only_what_is_selected() {
     assert_eq!(project.params("main/one"), json!({"layer": "package", "top": 1}));
     assert_eq!(project.read("results/main/two/exp.log"), "true true\n");
     assert!(project.exists("elsewhere/release/a") && !project.exists("target"));
-    let from_outside = Output::of(project.command("list --manifest-path study/b/Cargo.toml").current_dir(project.path(".."))).exits(0);
-    assert_eq!(from_outside.stdout, "main\n├── one      done\n├── two      done\n└── broken   pending\nown\n└── default  pending\n");
+    let from_outside = Output::of(
+        project.command("list --manifest-path study/b/Cargo.toml").current_dir(project.path("..")),
+    )
+    .exits(0);
+    assert_eq!(
+        from_outside.stdout,
+        "main\n├── one      done\n├── two      done\n└── broken   pending\nown\n└── default  pending\n"
+    );
 }
 
 #[test]
@@ -39,13 +50,18 @@ fn a_failed_build_shows_cargos_words_and_leaves_nothing() {
 
 #[test]
 fn listing_builds_nothing_and_selects_each_run_once() {
-    let project = Project::new("[groups.main.experiments]\nbase = {}\n'cut/a' = {}\n'cut/b' = {}\n[groups.other]");
+    let project = Project::new(
+        "[groups.main.experiments]\nbase = {}\n'cut/a' = {}\n'cut/b' = {}\n[groups.other]",
+    );
     assert_eq!(project.labels("main 'cut/*' cut '*a*'"), ["base", "cut/a", "cut/b"]);
     assert_eq!(project.labels("main/cut/b"), ["cut/b"]);
     assert_eq!(project.labels("'*b'"), ["cut/b"]);
     assert_eq!(project.labels("--slice 1::2"), ["cut/a", "default"]);
     assert_eq!(project.labels("--slice -1:"), ["default"]);
-    has(&project.ok("list other --format csv").stdout, &["id,group,label,state,", ",other,default,pending,"]);
+    has(
+        &project.ok("list other --format csv").stdout,
+        &["id,group,label,state,", ",other,default,pending,"],
+    );
     has(&project.ok("list other --format markdown").stdout, &["| default | pending |"]);
     project.refuses("list main bsae", &["no run matches `bsae`", "did you mean `base`?"]);
     project.refuses("run mian", &["did you mean `main`?"]);
@@ -56,7 +72,10 @@ fn listing_builds_nothing_and_selects_each_run_once() {
 fn bad_declarations_name_the_place_and_the_way_out() {
     let project = Project::new("");
     for (exp, parts) in [
-        ("[groups.main]\nparms = {}", &["unknown key `parms`", "Cargo.toml:9", "did you mean `params`?"][..]),
+        (
+            "[groups.main]\nparms = {}",
+            &["unknown key `parms`", "Cargo.toml:9", "did you mean `params`?"][..],
+        ),
         ("[groups.main]\nbin = 'trian'", &["there is no bin `trian`", "did you mean `train`?"]),
         ("[groups.main]\nfeatures = ['gpu']", &["has no feature `gpu`"]),
         ("[groups.main]\njobs = 2", &["holds for the whole workspace"]),
@@ -88,6 +107,11 @@ fn a_newcomer_is_told_how_to_start() {
 fn a_closed_pipe_is_no_error() {
     let project = Project::new("[groups.main]\nsweep.grid.seed = '0..20000'");
     for format in ["table", "csv", "jsonl"] {
-        assert_eq!(project.sh(&format!("set -o pipefail; cargo exp list --format {format} | head -1")).stderr, "");
+        assert_eq!(
+            project
+                .sh(&format!("set -o pipefail; cargo exp list --format {format} | head -1"))
+                .stderr,
+            ""
+        );
     }
 }

@@ -24,14 +24,30 @@ fn read(project: &Project, flags: &str) -> String {
 fn every_format_gives_the_same_values_however_it_was_saved() {
     let project = Project::new("[groups.main]");
     for (name, text) in [
-        ("p.TOML", "name = 'café'\nseed = 18446744073709551615\nlow = -9223372036854775808\n[adam]\nlr = 1e-5\none = 1.0\n"),
-        ("p.Json", "{\"name\": \"café\", \"seed\": 18446744073709551615, \"low\": -9223372036854775808,\n\"adam\": {\"lr\": 1e-5, \"one\": 1.0}}\n"),
-        ("p.YML", "name: café\nseed: 18446744073709551615\nlow: -9223372036854775808\nadam:\n  <<: {lr: 1e-5, one: 2}\n  one: 1.0\n"),
-        ("p.CFG", "name = café\nseed: 18446744073709551615\nlow = -9223372036854775808\n[adam]\nlr = 1e-5\none = 1.0\n"),
+        (
+            "p.TOML",
+            "name = 'café'\nseed = 18446744073709551615\nlow = -9223372036854775808\n[adam]\nlr = 1e-5\none = 1.0\n",
+        ),
+        (
+            "p.Json",
+            "{\"name\": \"café\", \"seed\": 18446744073709551615, \"low\": -9223372036854775808,\n\"adam\": {\"lr\": 1e-5, \"one\": 1.0}}\n",
+        ),
+        (
+            "p.YML",
+            "name: café\nseed: 18446744073709551615\nlow: -9223372036854775808\nadam:\n  <<: {lr: 1e-5, one: 2}\n  one: 1.0\n",
+        ),
+        (
+            "p.CFG",
+            "name = café\nseed: 18446744073709551615\nlow = -9223372036854775808\n[adam]\nlr = 1e-5\none = 1.0\n",
+        ),
     ] {
         for bytes in saved_ways(text) {
             project.write(name, bytes);
-            assert_eq!(read(&project, &format!("--params {name}")), "{\"adam\":{\"lr\":0.00001,\"one\":1.0},\"low\":-9223372036854775808,\"name\":\"café\",\"seed\":18446744073709551615}\n", "{name}");
+            assert_eq!(
+                read(&project, &format!("--params {name}")),
+                "{\"adam\":{\"lr\":0.00001,\"one\":1.0},\"low\":-9223372036854775808,\"name\":\"café\",\"seed\":18446744073709551615}\n",
+                "{name}"
+            );
         }
     }
     for bytes in saved_ways("[params]\nname = 'café'\n") {
@@ -52,7 +68,9 @@ fn ini_values_are_literals_or_constant_expressions_or_text() {
 #[test]
 fn what_cannot_be_read_right_is_refused_by_name() {
     let project = Project::new("[groups.main]");
-    let bomb = (1..9).fold("a0: &a0 [1,1,1,1,1,1,1,1,1,1]\n".to_owned(), |text, level| format!("{text}a{level}: &a{level} [{}]\n", format!("*a{},", level - 1).repeat(10)));
+    let bomb = (1..9).fold("a0: &a0 [1,1,1,1,1,1,1,1,1,1]\n".to_owned(), |text, level| {
+        format!("{text}a{level}: &a{level} [{}]\n", format!("*a{},", level - 1).repeat(10))
+    });
     for (name, text, part) in [
         ("p.json", "{\"lr\": NaN}", "`lr` is NaN"),
         ("p.json", "{\"lr\": 1e999}", "`lr` is inf"),
@@ -79,7 +97,8 @@ fn what_cannot_be_read_right_is_refused_by_name() {
 #[test]
 fn a_spreadsheets_csv_reads_like_a_clean_one() {
     let project = Project::new("[groups.main]\nparams.n = 7\nsweep.file = 's.CSV'");
-    let expected = "{\"lr\":0.5,\"n\":1,\"name\":\"café\"}\n{\"lr\":0.00001,\"n\":7,\"name\":\"a, b\"}\n";
+    let expected =
+        "{\"lr\":0.5,\"n\":1,\"name\":\"café\"}\n{\"lr\":0.00001,\"n\":7,\"name\":\"a, b\"}\n";
     for text in [
         "name,lr,n\ncafé,0.5,1\n\"a, b\",1e-5,\n",
         "name;lr;n\ncafé;0,5;1\na, b;1,00E-05;\n",
@@ -92,7 +111,10 @@ fn a_spreadsheets_csv_reads_like_a_clean_one() {
             assert_eq!(read(project.write("s.CSV", bytes), ""), expected, "{text}");
         }
     }
-    assert_eq!(read(project.write("s.CSV", "My rates\nlr\n0,5\n2\n"), ""), "{\"lr\":0.5,\"n\":7}\n{\"lr\":2,\"n\":7}\n");
+    assert_eq!(
+        read(project.write("s.CSV", "My rates\nlr\n0,5\n2\n"), ""),
+        "{\"lr\":0.5,\"n\":7}\n{\"lr\":2,\"n\":7}\n"
+    );
     for (text, part) in [
         ("a;b\n1,234;2\n", "ambiguous"),
         ("a;b\n1.234;0,5\n", "ambiguous"),

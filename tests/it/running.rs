@@ -16,11 +16,19 @@ fn a_run_gets_its_directory_parameters_and_cargos_environment() {
         wrapper = ["env", "WRAPPED={workers}"]"#,
     );
     let project = project.script("env > env.txt; cat > stdin.txt");
-    project.write(".cargo/config.toml", "[env]\nFROM_CONFIG = 'yes'\n").write("build.rs", "fn main() { println!(\"cargo::rustc-env=FROM_BUILD=yes\") }");
+    project
+        .write(".cargo/config.toml", "[env]\nFROM_CONFIG = 'yes'\n")
+        .write("build.rs", "fn main() { println!(\"cargo::rustc-env=FROM_BUILD=yes\") }");
     project.ok("run -w 3 -vv");
-    assert_eq!(project.args("main/default"), ["a b; $(x) '", "0.001", "{literal}", "1,2", "default", "3"]);
+    assert_eq!(
+        project.args("main/default"),
+        ["a b; $(x) '", "0.001", "{literal}", "1,2", "default", "3"]
+    );
     let root = project.root.display();
-    assert_eq!(project.params("main/default"), json!({"text": "a b; $(x) '", "data": format!("{root}/d"), "adam": {"lr": 0.001}, "list": [1, 2]}));
+    assert_eq!(
+        project.params("main/default"),
+        json!({"text": "a b; $(x) '", "data": format!("{root}/d"), "adam": {"lr": 0.001}, "list": [1, 2]})
+    );
     let expected = format!(
         "EXP_DIR={root}/results/main/default EXP_PARAMS={root}/results/main/default/exp.params.json EXP_WORKSPACE={root} EXP_GROUP=main EXP_LABEL=default EXP_ATTEMPT=1 EXP_ID={} \
          EXP_WORKERS=3 RAYON_NUM_THREADS=3 OMP_NUM_THREADS=3 RUST_LOG=debug MINE={root}/d WRAPPED=3 FROM_CONFIG=yes FROM_BUILD=yes CARGO_MANIFEST_DIR={root} CARGO_PKG_VERSION=1.2.3",
@@ -36,16 +44,24 @@ fn a_run_gets_its_directory_parameters_and_cargos_environment() {
 
 #[test]
 fn flags_are_spelled_as_clap_reads_them() {
-    let project = Project::new("[groups.main]\npass = 'flags'\nparams = { batch_size = -2, adam.lr = 1.0, on = true, off = false, tags = ['a', 'b'] }");
+    let project = Project::new(
+        "[groups.main]\npass = 'flags'\nparams = { batch_size = -2, adam.lr = 1.0, on = true, off = false, tags = ['a', 'b'] }",
+    );
     project.ok("run -- --more");
     let label = project.labels("")[1].clone();
-    assert_eq!(project.args(&format!("main/{label}")), ["--adam-lr=1.0", "--batch-size=-2", "--on", "--tags=a", "--tags=b", "--more"]);
+    assert_eq!(
+        project.args(&format!("main/{label}")),
+        ["--adam-lr=1.0", "--batch-size=-2", "--on", "--tags=a", "--tags=b", "--more"]
+    );
 }
 
 #[test]
 fn done_work_is_skipped_and_force_sets_it_aside() {
     let project = Project::new(TWO).script("note $EXP_LABEL");
-    assert_eq!(project.ok("run -n").stdout, "run     main/a  (pending)\nrun     main/b  (pending)\n");
+    assert_eq!(
+        project.ok("run -n").stdout,
+        "run     main/a  (pending)\nrun     main/b  (pending)\n"
+    );
     assert!(!project.exists("results"));
     project.ok("run main a");
     assert_eq!(project.ok("run -n").stdout, "skip    main/a  (done)\nrun     main/b  (pending)\n");
@@ -80,8 +96,14 @@ fn changed_and_stale_runs_are_flagged_and_redone_only_when_asked() {
 
 #[test]
 fn a_failure_is_reported_and_tried_again_in_place_unless_changed() {
-    let project = Project::new(TWO).script("echo attempt $EXP_ATTEMPT; [ $EXP_LABEL = b ] || exit 3");
-    project.exits(1, "run").says(&["Failed main/a: exit code 3", "| attempt 1", "results/main/a/exp.log", "1 done, 1 failed"]);
+    let project =
+        Project::new(TWO).script("echo attempt $EXP_ATTEMPT; [ $EXP_LABEL = b ] || exit 3");
+    project.exits(1, "run").says(&[
+        "Failed main/a: exit code 3",
+        "| attempt 1",
+        "results/main/a/exp.log",
+        "1 done, 1 failed",
+    ]);
     project.exits(1, "run");
     assert_eq!(project.ok("logs main a").stdout, "attempt 1\nattempt 2\n");
     has(&project.ok("status").stdout, &["1 done, 1 failed", "failed a: exit code 3"]);
@@ -100,7 +122,9 @@ fn fail_fast_starts_nothing_more() {
 
 #[test]
 fn a_wrapper_that_is_missing_fails_the_run_by_name() {
-    Project::new("[groups.main]\nwrapper = ['no-such-launcher']").exits(1, "run").says(&["cannot start no-such-launcher"]);
+    Project::new("[groups.main]\nwrapper = ['no-such-launcher']")
+        .exits(1, "run")
+        .says(&["cannot start no-such-launcher"]);
 }
 
 #[test]
@@ -140,8 +164,17 @@ fn logs_follow_a_run_to_its_end() {
 #[test]
 fn a_launch_survives_edits_and_cargo_clean_even_with_a_dynamic_library() {
     let project = Project::new(TWO).script("hold");
-    project.write("helper/Cargo.toml", "[package]\nname = 'helper'\nedition = '2024'\n[lib]\ncrate-type = ['dylib']\n").write("helper/src/lib.rs", "pub fn greet() { println!(\"linked\") }");
-    project.edit("Cargo.toml", "[profile.release]", "[dependencies]\nhelper.path = 'helper'\n[profile.release]");
+    project
+        .write(
+            "helper/Cargo.toml",
+            "[package]\nname = 'helper'\nedition = '2024'\n[lib]\ncrate-type = ['dylib']\n",
+        )
+        .write("helper/src/lib.rs", "pub fn greet() { println!(\"linked\") }");
+    project.edit(
+        "Cargo.toml",
+        "[profile.release]",
+        "[dependencies]\nhelper.path = 'helper'\n[profile.release]",
+    );
     project.edit("src/main.rs", "fn main() {", "fn main() { helper::greet();");
     let launcher = project.start("run");
     project.held("main/a");
@@ -149,7 +182,10 @@ fn a_launch_survives_edits_and_cargo_clean_even_with_a_dynamic_library() {
     project.sh("cargo clean -q");
     project.release();
     launcher.finish().exits(0);
-    assert_eq!((project.read("results/main/b/version.txt"), project.read("results/main/b/exp.log")), ("first".into(), "linked\n".into()));
+    assert_eq!(
+        (project.read("results/main/b/version.txt"), project.read("results/main/b/exp.log")),
+        ("first".into(), "linked\n".into())
+    );
 }
 
 #[test]
@@ -167,7 +203,9 @@ fn somebodys_data_is_touched_only_with_force() {
 fn a_run_never_lands_inside_an_earlier_one() {
     let project = Project::new("[groups.main]");
     project.ok("run");
-    project.declare("[groups.main]\nsweep.grid.seed = [1]").refuses("run", &["main/default is an earlier run", "cargo exp delete main/default"]);
+    project
+        .declare("[groups.main]\nsweep.grid.seed = [1]")
+        .refuses("run", &["main/default is an earlier run", "cargo exp delete main/default"]);
     project.ok("run --force");
     assert_eq!(project.labels(""), ["default/seed=1"]);
 }
@@ -175,10 +213,16 @@ fn a_run_never_lands_inside_an_earlier_one() {
 #[test]
 #[ignore = "needs tmux"]
 fn a_terminal_shows_a_bar_and_a_line_per_live_run() {
-    let project = Project::new("[groups.main]\nsweep.grid.i = '0..3'").script("[ $EXP_LABEL = default/i=0 ] || hold");
+    let project = Project::new("[groups.main]\nsweep.grid.i = '0..3'")
+        .script("[ $EXP_LABEL = default/i=0 ] || hold");
     project.sh("tmux -S ../tmux new-session -d -x 90 -y 20 'cargo exp run -j2; read line'");
-    let screen = || Output::of(project.program("tmux").args(["-S", "../tmux", "capture-pane", "-p"])).stdout;
-    wait_until("the bar shows", || ["Running [=", "1/3, ", "s left", "s main/default/i=1", "s main/default/i=2"].iter().all(|part| screen().contains(part)));
+    let screen =
+        || Output::of(project.program("tmux").args(["-S", "../tmux", "capture-pane", "-p"])).stdout;
+    wait_until("the bar shows", || {
+        ["Running [=", "1/3, ", "s left", "s main/default/i=1", "s main/default/i=2"]
+            .iter()
+            .all(|part| screen().contains(part))
+    });
     project.release();
     wait_until("the summary shows", || screen().contains("Finished 3 runs"));
     assert!(!screen().contains("Running ["));

@@ -26,7 +26,10 @@ fn from_an_empty_folder_to_a_refused_misspelling() {
     project.ok(&format!("new {name}")).says(&[&format!("cargo exp run main {name}")]);
     let first = project.ok(&format!("run main {name} -j2")).says(&["6 done"]);
     assert!(!first.stderr.contains("warning"), "{}", first.stderr);
-    has(&project.sh(&format!("cargo fmt --check; cargo test --release -p {name}")).stdout, &["1 passed"]);
+    has(
+        &project.sh(&format!("cargo fmt --check; cargo test --release -p {name}")).stdout,
+        &["1 passed"],
+    );
     assert!(!project.read("Cargo.lock").contains("\"clap\""));
 
     project.edit("Cargo.toml", "rate = [", "rat = [");
@@ -34,23 +37,39 @@ fn from_an_empty_folder_to_a_refused_misspelling() {
     assert_eq!(project.rows("results").len(), 6);
 
     project.ok("new second");
-    has(&project.read("second/Cargo.toml"), &["cargo-exp = { path = \"../cargo-exp-runtime\", default-features = false }"]);
+    has(
+        &project.read("second/Cargo.toml"),
+        &["cargo-exp = { path = \"../cargo-exp-runtime\", default-features = false }"],
+    );
     project.write("cargo-exp-runtime/src/runtime/run.rs", "old").ok("new --update-runtime");
-    assert_eq!(project.read("cargo-exp-runtime/src/runtime/run.rs"), include_str!("../../src/runtime/run.rs"));
+    assert_eq!(
+        project.read("cargo-exp-runtime/src/runtime/run.rs"),
+        include_str!("../../src/runtime/run.rs")
+    );
 }
 
 #[test]
 fn the_manifest_keeps_its_comments_and_layout() {
     let project = Project::empty();
     project.write("Cargo.toml", "# Our study.\n[workspace]\nresolver = \"3\"   # why not\nmembers = [\n    \"old\", # the first\n]\n\n[profile.release]\nopt-level   = 0\n");
-    project.write("old/Cargo.toml", "[package]\nname = 'old'\nedition = '2024'\n").write("old/src/main.rs", "fn main() {}");
+    project
+        .write("old/Cargo.toml", "[package]\nname = 'old'\nedition = '2024'\n")
+        .write("old/src/main.rs", "fn main() {}");
     project.ok("new fresh --plain");
     let manifest = project.read("Cargo.toml");
     assert!(manifest.starts_with("# Our study.\n[workspace]\nresolver = \"3\"   # why not\nmembers = [\n    \"old\", # the first\n    \"fresh\",\n]\n"), "{manifest}");
-    has(&manifest, &["\n\n[profile.release]\nopt-level   = 0\n", "\n\n[workspace.metadata.exp.groups.main.experiments.fresh]\nbin = \"fresh\"\n"]);
+    has(
+        &manifest,
+        &[
+            "\n\n[profile.release]\nopt-level   = 0\n",
+            "\n\n[workspace.metadata.exp.groups.main.experiments.fresh]\nbin = \"fresh\"\n",
+        ],
+    );
     project.ok("new legacy --bin old --group other");
     project.ok("run").says(&["3 done"]);
-    assert!(project.rows("results main --sort loss")[0]["metrics"]["loss"].as_f64().unwrap() < 0.01);
+    assert!(
+        project.rows("results main --sort loss")[0]["metrics"]["loss"].as_f64().unwrap() < 0.01
+    );
 }
 
 #[test]
@@ -65,9 +84,14 @@ fn a_lone_package_becomes_a_workspace_and_keeps_its_experiments() {
 fn inline_tables_and_member_patterns_are_followed() {
     let project = Project::empty();
     project.write("Cargo.toml", "[workspace]\r\nresolver = '3'\r\nmembers = ['crates/*']\r\nmetadata = { exp = { groups = { main = { experiments = { a = { bin = 'a' } } } } } }\r\n");
-    project.write("crates/a/Cargo.toml", "[package]\nname = 'a'\nedition = '2024'\n").write("crates/a/src/main.rs", "fn main() {}");
+    project
+        .write("crates/a/Cargo.toml", "[package]\nname = 'a'\nedition = '2024'\n")
+        .write("crates/a/src/main.rs", "fn main() {}");
     project.ok("new b --plain");
-    assert!(project.exists("crates/b/src/main.rs") && project.read("Cargo.toml").contains("members = ['crates/*']\r\n"));
+    assert!(
+        project.exists("crates/b/src/main.rs")
+            && project.read("Cargo.toml").contains("members = ['crates/*']\r\n")
+    );
     assert_eq!(project.labels(""), ["a", "b/rate=0.01", "b/rate=0.1"]);
 }
 
@@ -90,7 +114,11 @@ fn nothing_is_overwritten_or_left_half_made() {
         project.refuses(line, &[part]);
     }
     assert_eq!(project.read("Cargo.toml"), manifest);
-    assert!(!project.exists("x") && !project.exists("cargo-exp-runtime") && project.exists("occupied/notes.txt"));
+    assert!(
+        !project.exists("x")
+            && !project.exists("cargo-exp-runtime")
+            && project.exists("occupied/notes.txt")
+    );
 }
 
 #[test]
@@ -100,20 +128,31 @@ fn the_runtime_and_the_template_can_be_a_teams_own() {
     project.ok("new b");
     has(&project.read("b/Cargo.toml"), &["git = \"https://example.org/cargo-exp.git\""]);
     project.write("../team/Cargo.toml.jinja", "[package]\nname = '{{ name }}'\nedition = '2024'\n[dependencies]\ncargo-exp = {{ runtime }}\n").write("../team/src/main.rs", "fn main() { println!(\"{{}}\") }");
-    project.write("../team/experiment.toml.jinja", "bin = '{{ name }}'\nsweep.grid.fold = [1]").ok(&format!("new c --template ../team --runtime path={REPOSITORY}"));
+    project
+        .write("../team/experiment.toml.jinja", "bin = '{{ name }}'\nsweep.grid.fold = [1]")
+        .ok(&format!("new c --template ../team --runtime path={REPOSITORY}"));
     has(&project.read("c/Cargo.toml"), &["name = 'c'", REPOSITORY]);
-    assert_eq!((project.labels("main c"), project.read("c/src/main.rs")), (vec!["c/fold=1".to_owned()], "fn main() { println!(\"{{}}\") }".to_owned()));
+    assert_eq!(
+        (project.labels("main c"), project.read("c/src/main.rs")),
+        (vec!["c/fold=1".to_owned()], "fn main() { println!(\"{{}}\") }".to_owned())
+    );
     assert!(!project.exists("cargo-exp-runtime"));
 }
 
 #[test]
 fn the_demo_answers_its_question() {
     let project = demo();
-    project.ok("run main -j4").says(&["96 done"]);
-    project.ok("run main -j4").says(&["96 skipped"]);
+    project.ok("run main -j4").says(&["320 done"]);
+    project.ok("run main -j4").says(&["320 skipped"]);
     let best = &project.rows("results main --over seed --sort regret")[0];
-    assert_eq!((&best["experiment"], &best["params"]["strategy"]["bonus"], &best["n"]), (&"ucb".into(), &0.4.into(), &12.into()));
+    assert_eq!(
+        (&best["experiment"], &best["params"]["strategy"]["bonus"], &best["n"]),
+        (&"ucb".into(), &0.4.into(), &40.into())
+    );
     project.ok("reproduce main ucb/0.4/seed=3").says(&["identical"]);
     project.ok("run coin -j4");
-    assert_eq!(project.rows("results coin --over seed --sort error")[0]["params"]["tosses"], 1_000_000);
+    assert_eq!(
+        project.rows("results coin --over seed --sort error")[0]["params"]["tosses"],
+        1_000_000
+    );
 }

@@ -9,7 +9,9 @@ const TWO: &str = "[groups.main.experiments]\na = {}\nb = {}";
 #[test]
 fn a_stop_reaches_the_whole_group_and_exit_zero_is_not_done() {
     for number in [SIGINT, SIGTERM, SIGHUP] {
-        let project = Project::new(TWO).script("trap 'exit 0' INT TERM HUP; sh -c 'echo $$ > pid.new; mv pid.new pid; exec sleep 600'");
+        let project = Project::new(TWO).script(
+            "trap 'exit 0' INT TERM HUP; sh -c 'echo $$ > pid.new; mv pid.new pid; exec sleep 600'",
+        );
         let launcher = project.start("run");
         let grandchild = project.held("main/a");
         launcher.signal(number);
@@ -46,11 +48,14 @@ fn what_a_finished_run_leaves_behind_is_ended() {
 
 #[test]
 fn suspending_the_launcher_suspends_its_runs() {
-    let project = Project::new("[groups.main]").script("echo $$ > pid.new; mv pid.new pid; exec cat ../../../pipe");
+    let project = Project::new("[groups.main]")
+        .script("echo $$ > pid.new; mv pid.new pid; exec cat ../../../pipe");
     project.sh("mkfifo pipe");
     let launcher = project.start("run");
     let child = project.held("main/default");
-    wait_until("the run waits", || project.sh(&format!("ps -o comm= -p {child}")).stdout.contains("cat"));
+    wait_until("the run waits", || {
+        project.sh(&format!("ps -o comm= -p {child}")).stdout.contains("cat")
+    });
     launcher.signal(SIGTSTP);
     wait_until("both are stopped", || [child, launcher.pid()].map(process_state) == [Some('T'); 2]);
     launcher.signal(SIGCONT);
@@ -61,7 +66,8 @@ fn suspending_the_launcher_suspends_its_runs() {
 #[test]
 fn under_nohup_a_hangup_changes_nothing() {
     let project = Project::new(TWO).script("hold");
-    let launcher = project.start_command(project.program("nohup").args([crate::support::TOOL, "run"]));
+    let launcher =
+        project.start_command(project.program("nohup").args([crate::support::TOOL, "run"]));
     project.held("main/a");
     launcher.signal(SIGHUP);
     project.release();
@@ -72,14 +78,20 @@ fn under_nohup_a_hangup_changes_nothing() {
 fn no_second_copy_starts_beside_a_child_that_outlived_its_launcher() {
     // One child keeps the log open, and the other is known only by its process id.
     for prefix in ["", "exec >/dev/null 2>&1;"] {
-        let project = Project::new("[groups.main]").script(&format!("{prefix} note $EXP_ATTEMPT; hold"));
+        let project =
+            Project::new("[groups.main]").script(&format!("{prefix} note $EXP_ATTEMPT; hold"));
         let launcher = project.start("run");
         let child = project.held("main/default");
-        wait_until("the claim names the child", || project.read("results/main/default/exp.claim").contains(&format!(":{child},")));
+        wait_until("the claim names the child", || {
+            project.read("results/main/default/exp.claim").contains(&format!(":{child},"))
+        });
         drop(launcher);
         project.ok("run").says(&["whose launcher is gone"]);
         project.ok("run --force");
-        assert_eq!((project.notes(), project.states()), (vec!["1".to_owned()], vec!["running".to_owned()]));
+        assert_eq!(
+            (project.notes(), project.states()),
+            (vec!["1".to_owned()], vec!["running".to_owned()])
+        );
 
         signal(child, SIGKILL);
         wait_until("it counts as interrupted", || project.states() == ["interrupted"]);
@@ -94,7 +106,11 @@ fn no_second_copy_starts_beside_a_child_that_outlived_its_launcher() {
 fn another_hosts_claim_is_respected_until_it_has_long_been_silent() {
     let project = Project::new("[groups.main]").script("exit 1");
     project.exits(1, "run");
-    project.edit("results/main/default/exp.run.json", "\"state\": \"failed\"", "\"state\": \"running\"");
+    project.edit(
+        "results/main/default/exp.run.json",
+        "\"state\": \"failed\"",
+        "\"state\": \"running\"",
+    );
     project.write("results/main/default/exp.claim", r#"{"token":"t","host":"node9","boot":"b","launcher":{"pid":1,"seen":0},"child":null,"ticket":null}"#);
     has(&project.ok("status").stdout, &["1 running", "on node9"]);
     project.sh("touch -t 202001010000 results/main/default/exp.claim");
@@ -105,7 +121,8 @@ fn another_hosts_claim_is_respected_until_it_has_long_been_silent() {
 
 #[test]
 fn launchers_on_one_folder_share_the_work() {
-    let project = Project::new("[groups.main]\nsweep.grid.i = '0..30'").script("note $EXP_LABEL; await release");
+    let project = Project::new("[groups.main]\nsweep.grid.i = '0..30'")
+        .script("note $EXP_LABEL; await release");
     let launchers = [(); 3].map(|()| project.start("run -j2"));
     wait_until("each has two runs", || project.notes().len() == 6);
     project.release();
@@ -137,7 +154,9 @@ fn cancel_stops_a_run_whose_launcher_is_gone() {
     let project = Project::new("[groups.main]").script("hold");
     let launcher = project.start("run");
     let child = project.held("main/default");
-    wait_until("the claim names the child", || project.read("results/main/default/exp.claim").contains(&format!(":{child},")));
+    wait_until("the claim names the child", || {
+        project.read("results/main/default/exp.claim").contains(&format!(":{child},"))
+    });
     drop(launcher);
     project.ok("cancel");
     assert_eq!(process_state(child), None);

@@ -37,7 +37,8 @@ pub(crate) struct Output {
 impl Output {
     pub(crate) fn of(command: &mut Command) -> Self {
         let output = command.stdin(Stdio::null()).output().unwrap();
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let [stdout, stderr] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         Self { code: output.status.code(), stdout, stderr }
     }
 
@@ -73,7 +74,12 @@ pub(crate) fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
 
 /// The first letter of what `ps` says, such as `T` for stopped; `None` for a process that has ended.
 pub(crate) fn process_state(pid: u32) -> Option<char> {
-    Output::of(Command::new("ps").args(["-o", "stat=", "-p", &pid.to_string()])).stdout.trim().chars().next().filter(|state| *state != 'Z')
+    Output::of(Command::new("ps").args(["-o", "stat=", "-p", &pid.to_string()]))
+        .stdout
+        .trim()
+        .chars()
+        .next()
+        .filter(|state| *state != 'Z')
 }
 
 pub(crate) fn signal(pid: u32, signal: i32) {
@@ -111,7 +117,9 @@ impl Project {
              tracing = {{ version = '0.1', default-features = false }}\ncargo-exp = {{ path = '{REPOSITORY}', default-features = false }}\n"
         );
         project.env.push(shared_target());
-        project.write("src/main.rs", include_str!("../../fixtures/typed.rs")).declare(&format!("typed = true\n{exp}"));
+        project
+            .write("src/main.rs", include_str!("../../fixtures/typed.rs"))
+            .declare(&format!("typed = true\n{exp}"));
         project
     }
 
@@ -121,8 +129,18 @@ impl Project {
     }
 
     pub(crate) fn declare(&self, exp: &str) -> &Self {
-        let lines: Vec<_> = exp.lines().map(str::trim).map(|line| line.strip_prefix('[').map_or_else(|| line.to_owned(), |rest| format!("[package.metadata.exp.{rest}"))).collect();
-        self.write("Cargo.toml", format!("{}[package.metadata.exp]\n{}\n", self.header, lines.join("\n")))
+        let lines: Vec<_> = exp
+            .lines()
+            .map(str::trim)
+            .map(|line| {
+                line.strip_prefix('[')
+                    .map_or_else(|| line.to_owned(), |rest| format!("[package.metadata.exp.{rest}"))
+            })
+            .collect();
+        self.write(
+            "Cargo.toml",
+            format!("{}[package.metadata.exp]\n{}\n", self.header, lines.join("\n")),
+        )
     }
 
     pub(crate) fn script(self, script: &str) -> Self {
@@ -159,7 +177,10 @@ impl Project {
 
     #[track_caller]
     pub(crate) fn read(&self, path: &str) -> String {
-        String::from_utf8_lossy(&fs::read(self.path(path)).unwrap_or_else(|error| panic!("{path}: {error}"))).into_owned()
+        String::from_utf8_lossy(
+            &fs::read(self.path(path)).unwrap_or_else(|error| panic!("{path}: {error}")),
+        )
+        .into_owned()
     }
 
     #[track_caller]
@@ -174,7 +195,12 @@ impl Project {
     }
 
     pub(crate) fn copy_in(&self, from: &Path, to: &str) {
-        let entries = walkdir::WalkDir::new(from).into_iter().filter_entry(|entry| entry.depth() != 1 || !["target", "results", ".git", "node_modules"].iter().any(|name| entry.file_name() == *name));
+        let entries = walkdir::WalkDir::new(from).into_iter().filter_entry(|entry| {
+            entry.depth() != 1
+                || !["target", "results", ".git", "node_modules"]
+                    .iter()
+                    .any(|name| entry.file_name() == *name)
+        });
         for entry in entries.map(Result::unwrap) {
             let copy = self.path(to).join(entry.path().strip_prefix(from).unwrap());
             match fs::read_link(entry.path()) {
@@ -187,11 +213,29 @@ impl Project {
 
     /// Any program, in the workspace, with `cargo exp` on its PATH and no network for Cargo.
     pub(crate) fn program(&self, program: impl AsRef<OsStr>) -> Command {
-        let kept = ["HOME", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "SLURM_CONF"].into_iter().filter_map(|name| Some((name, std::env::var_os(name)?)));
-        let path = format!("{0}/bin:{1}:{2}", self.folder.path().display(), Path::new(TOOL).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let kept = ["HOME", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "SLURM_CONF"]
+            .into_iter()
+            .filter_map(|name| Some((name, std::env::var_os(name)?)));
+        let path = format!(
+            "{0}/bin:{1}:{2}",
+            self.folder.path().display(),
+            Path::new(TOOL).parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new(program);
-        command.current_dir(&self.root).env_clear().envs(kept).env("PATH", path).env("XDG_CONFIG_HOME", self.folder.path().join("config"));
-        command.envs([("CARGO_NET_OFFLINE", "true"), ("GIT_CONFIG_GLOBAL", "/dev/null"), ("CARGO", env!("CARGO"))]).envs(self.env.iter().cloned());
+        command
+            .current_dir(&self.root)
+            .env_clear()
+            .envs(kept)
+            .env("PATH", path)
+            .env("XDG_CONFIG_HOME", self.folder.path().join("config"));
+        command
+            .envs([
+                ("CARGO_NET_OFFLINE", "true"),
+                ("GIT_CONFIG_GLOBAL", "/dev/null"),
+                ("CARGO", env!("CARGO")),
+            ])
+            .envs(self.env.iter().cloned());
         command
     }
 
@@ -237,7 +281,10 @@ impl Project {
     /// One field of every listed run, as text.
     #[track_caller]
     pub(crate) fn listed(&self, field: &str, select: &str) -> Vec<String> {
-        self.rows(&format!("list {select}")).iter().map(|row| row[field].as_str().map_or_else(|| row[field].to_string(), str::to_owned)).collect()
+        self.rows(&format!("list {select}"))
+            .iter()
+            .map(|row| row[field].as_str().map_or_else(|| row[field].to_string(), str::to_owned))
+            .collect()
     }
 
     #[track_caller]
@@ -262,12 +309,19 @@ impl Project {
 
     #[track_caller]
     pub(crate) fn args(&self, run: &str) -> Vec<String> {
-        self.read(&format!("results/{run}/args.txt")).split_terminator('\0').map(str::to_owned).collect()
+        self.read(&format!("results/{run}/args.txt"))
+            .split_terminator('\0')
+            .map(str::to_owned)
+            .collect()
     }
 
     /// What scripts passed to `note`, in order.
     pub(crate) fn notes(&self) -> Vec<String> {
-        fs::read_to_string(self.path("notes")).unwrap_or_default().lines().map(str::to_owned).collect()
+        fs::read_to_string(self.path("notes"))
+            .unwrap_or_default()
+            .lines()
+            .map(str::to_owned)
+            .collect()
     }
 
     /// Waits until the run's script is in `hold`, and returns its process id.
@@ -289,7 +343,16 @@ impl Project {
     pub(crate) fn start_command(&self, command: &mut Command) -> Background {
         let log = tempfile::NamedTempFile::new_in(self.folder.path()).unwrap();
         let file = || File::options().append(true).open(log.path()).unwrap();
-        Background { child: command.process_group(0).stdin(Stdio::null()).stdout(file()).stderr(file()).spawn().unwrap(), log }
+        Background {
+            child: command
+                .process_group(0)
+                .stdin(Stdio::null())
+                .stdout(file())
+                .stderr(file())
+                .spawn()
+                .unwrap(),
+            log,
+        }
     }
 }
 
@@ -325,7 +388,11 @@ impl Background {
     #[track_caller]
     pub(crate) fn finish(mut self) -> Output {
         wait_until("it ends", || self.has_ended());
-        Output { code: self.child.wait().unwrap().code(), stdout: String::new(), stderr: self.output() }
+        Output {
+            code: self.child.wait().unwrap().code(),
+            stdout: String::new(),
+            stderr: self.output(),
+        }
     }
 }
 

@@ -10,28 +10,62 @@ use serde_json::{Value, json};
 use crate::support::Project;
 
 fn points(project: &Project, sweep: &str) -> Vec<String> {
-    project.declare(&format!("[groups.main]\n{sweep}")).labels("").iter().map(|label| label.trim_start_matches("default/").to_owned()).collect()
+    project
+        .declare(&format!("[groups.main]\n{sweep}"))
+        .labels("")
+        .iter()
+        .map(|label| label.trim_start_matches("default/").to_owned())
+        .collect()
 }
 
 #[test]
 fn sweeps_expand_in_declared_order() {
     let project = Project::new("");
-    assert_eq!(points(&project, "sweep.grid = { b = [2, 1], a = '0..2' }"), ["a=0,b=2", "a=1,b=2", "a=0,b=1", "a=1,b=1"]);
-    assert_eq!(points(&project, "sweep = { zip = { a = [1, 2], b = ['x', 'y'] }, grid.s = '1..=1' }"), ["a=1,b=x,s=1", "a=2,b=y,s=1"]);
-    assert_eq!(points(&project, "sweep.chain = [{ cases = [{ a = 1 }, { b.c = 2 }, {}] }, { product = [{ grid.a = [3] }, { grid.d = 'logspace(0.01, 0.1, 2)' }] }]"), ["a=1", "b.c=2", "default", "a=3,d=0.01", "a=3,d=0.1"]);
-    assert_eq!(points(&project, "sweep.grid = { a = '0..3', b = '0..3' }\nwhere = 'a > b'\nlabel = '{a}/b-{b}'"), ["1/b-0", "2/b-0", "2/b-1"]);
+    assert_eq!(
+        points(&project, "sweep.grid = { b = [2, 1], a = '0..2' }"),
+        ["a=0,b=2", "a=1,b=2", "a=0,b=1", "a=1,b=1"]
+    );
+    assert_eq!(
+        points(&project, "sweep = { zip = { a = [1, 2], b = ['x', 'y'] }, grid.s = '1..=1' }"),
+        ["a=1,b=x,s=1", "a=2,b=y,s=1"]
+    );
+    assert_eq!(
+        points(
+            &project,
+            "sweep.chain = [{ cases = [{ a = 1 }, { b.c = 2 }, {}] }, { product = [{ grid.a = [3] }, { grid.d = 'logspace(0.01, 0.1, 2)' }] }]"
+        ),
+        ["a=1", "b.c=2", "default", "a=3,d=0.01", "a=3,d=0.1"]
+    );
+    assert_eq!(
+        points(
+            &project,
+            "sweep.grid = { a = '0..3', b = '0..3' }\nwhere = 'a > b'\nlabel = '{a}/b-{b}'"
+        ),
+        ["1/b-0", "2/b-0", "2/b-1"]
+    );
     assert_eq!(points(&project, "sweep.grid.a = [1, 1.0, 1e0]"), ["a=1"]);
 }
 
 #[test]
 fn random_draws_are_fixed_and_more_samples_keep_them() {
     let project = Project::new("");
-    let random = |samples| points(&project, &format!("sweep.random = {{ samples = {samples}, seed = 1, params = {{ lr = 'loguniform(1e-5, 1e-1)', p = 'uniform(0, 1)', n = 'randint(1, 6)', f = ['a', 'b'] }} }}"));
-    assert_eq!(random(2), ["DRAWS"]);
+    let random = |samples| {
+        points(
+            &project,
+            &format!(
+                "sweep.random = {{ samples = {samples}, seed = 1, params = {{ lr = 'loguniform(1e-5, 1e-1)', p = 'uniform(0, 1)', n = 'randint(1, 6)', f = ['a', 'b'] }} }}"
+            ),
+        )
+    };
+    assert_eq!(random(2), ["f=b,lr=1.45113e-5,n=5,p=0.72066", "f=b,lr=0.00024288,n=3,p=0.663541"]);
     assert_eq!(random(300)[..2], random(2));
     let rows = project.declare("[groups.main]\nsweep.random = { samples = 400, params = { n = 'randint(1, 6)', lr = 'loguniform(1e-4, 1)' } }").rows("list");
-    assert_eq!(rows.iter().map(|row| row["params"]["n"].as_u64().unwrap()).collect::<HashSet<_>>(), (1..=6).collect());
-    let below_the_middle = rows.iter().filter(|row| row["params"]["lr"].as_f64().unwrap() < 1e-2).count();
+    assert_eq!(
+        rows.iter().map(|row| row["params"]["n"].as_u64().unwrap()).collect::<HashSet<_>>(),
+        (1..=6).collect()
+    );
+    let below_the_middle =
+        rows.iter().filter(|row| row["params"]["lr"].as_f64().unwrap() < 1e-2).count();
     assert!((160..240).contains(&below_the_middle), "{below_the_middle}");
 }
 
@@ -41,16 +75,23 @@ fn extending_a_sweep_runs_only_what_is_new() {
     project.ok("run");
     project.declare("[groups.main]\nsweep.grid.x = [0, 1, 2]").ok("run");
     assert_eq!(project.notes(), ["default/x=1", "default/x=2", "default/x=0"]);
-    assert_eq!(project.declare("[groups.main]\nsweep.grid.x = [0]").listed("declared", ""), ["true", "false", "false"]);
+    assert_eq!(
+        project.declare("[groups.main]\nsweep.grid.x = [0]").listed("declared", ""),
+        ["true", "false", "false"]
+    );
 }
 
 #[test]
 fn a_sweep_written_as_json_lines_reads_back_unchanged() {
-    let project = Project::new("[groups.main]\nparams = { data = '{workspace}/d', list = [1.0, 'x'] }\nsweep.grid = { a.b = [1.0, 1e-5], seed = '18446744073709551614..=18446744073709551615' }");
+    let project = Project::new(
+        "[groups.main]\nparams = { data = '{workspace}/d', list = [1.0, 'x'] }\nsweep.grid = { a.b = [1.0, 1e-5], seed = '18446744073709551614..=18446744073709551615' }",
+    );
     let written = project.ok("list --format jsonl --params-only").stdout;
     project.write("sweep.jsonl", &written).declare("[groups.main]\nsweep.file = 'sweep.jsonl'");
     assert_eq!(project.ok("list --format jsonl --params-only").stdout, written);
-    assert!(written.starts_with(r#"{"a":{"b":1.0},"data":"{workspace}/d","list":[1.0,"x"],"seed":18446744073709551614}"#));
+    assert!(written.starts_with(
+        r#"{"a":{"b":1.0},"data":"{workspace}/d","list":[1.0,"x"],"seed":18446744073709551614}"#
+    ));
 }
 
 #[test]
@@ -74,36 +115,76 @@ fn unsound_or_huge_sweeps_are_refused_at_once() {
 }
 
 fn runner(cases: u32) -> TestRunner {
-    TestRunner::new(Config { cases, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, max_shrink_iters: 50, ..Config::default() })
+    TestRunner::new(Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2026),
+        failure_persistence: None,
+        max_shrink_iters: 50,
+        ..Config::default()
+    })
 }
 
 /// A value, and a text that is the same exactly for values that are equal.
 fn value() -> impl Strategy<Value = (Value, String)> {
-    let text = prop_oneof!["[aAbB1./~,=+ ]{0,4}", "\\PC{0,12}", "x{200}[ab]", "true|null|1|1\\.0|1e0|\\.\\.|\\[1\\]"];
+    let text = prop_oneof![
+        "[aAbB1./~,=+ ]{0,4}",
+        "\\PC{0,12}",
+        "x{200}[ab]",
+        "true|null|1|1\\.0|1e0|\\.\\.|\\[1\\]"
+    ];
     prop_oneof![
         text.prop_map(|text| (json!(text), format!("text {text}"))),
-        (-3..3).prop_map(|whole| (json!(whole), whole.to_string())),
-        (-6..6).prop_map(|halves| f64::from(halves) / 2.0).prop_map(|float| (json!(float), float.to_string())),
+        (-3i32..3).prop_map(|whole| (json!(whole), whole.to_string())),
+        (-6i32..6)
+            .prop_map(|halves| f64::from(halves) / 2.0)
+            .prop_map(|float| (json!(float), float.to_string())),
         any::<u64>().prop_map(|whole| (json!(whole), whole.to_string())),
         prop::num::f64::NORMAL.prop_map(|float| (json!(float), float.to_string())),
         any::<bool>().prop_map(|flag| (json!(flag), flag.to_string())),
-        prop::collection::vec(0..3, 0..3).prop_map(|list| (json!(list), format!("{list:?}"))),
+        prop::collection::vec(0u8..3, 0..3).prop_map(|list| (json!(list), format!("{list:?}"))),
     ]
 }
 
 #[test]
 fn folders_and_parameters_correspond_one_to_one_and_stay_inside() {
     let project = Project::new("[groups.main]\nsweep.file = 'cases.jsonl'");
-    let case = prop::collection::btree_map(prop_oneof![Just("a"), Just("b"), Just("a=1,b"), Just("x/y")], value(), 1..3);
+    let case = prop::collection::btree_map(
+        prop_oneof![Just("a"), Just("b"), Just("a=1,b"), Just("x/y")],
+        value(),
+        1..3,
+    );
     let law = |cases: Vec<std::collections::BTreeMap<&str, (Value, String)>>| {
-        let lines: Vec<_> = cases.iter().map(|case| case.iter().map(|(key, (value, _))| (*key, value.clone())).collect::<Value>().to_string()).collect();
-        let distinct: HashSet<Vec<_>> = cases.iter().map(|case| case.iter().map(|(key, (_, identity))| (key, identity)).collect()).collect();
+        let lines: Vec<_> = cases
+            .iter()
+            .map(|case| {
+                case.iter()
+                    .map(|(key, (value, _))| (*key, value.clone()))
+                    .collect::<Value>()
+                    .to_string()
+            })
+            .collect();
+        let distinct: HashSet<Vec<_>> = cases
+            .iter()
+            .map(|case| case.iter().map(|(key, (_, identity))| (key, identity)).collect())
+            .collect();
         let rows = project.write("cases.jsonl", lines.join("\n")).rows("list");
-        let folders: HashMap<_, _> = rows.iter().map(|row| (row["label"].as_str().unwrap().to_lowercase(), row["dir"].as_str().unwrap())).collect();
+        let folders: HashMap<_, _> = rows
+            .iter()
+            .map(|row| {
+                (row["label"].as_str().unwrap().to_lowercase(), row["dir"].as_str().unwrap())
+            })
+            .collect();
         prop_assert_eq!((rows.len(), folders.len()), (distinct.len(), distinct.len()));
         for dir in folders.values() {
-            let inside: Vec<_> = Path::new(dir).strip_prefix(project.path("results/main/default")).unwrap().components().collect();
-            prop_assert!(matches!(inside[..], [Component::Normal(name)] if name.len() <= 255), "{dir}");
+            let inside: Vec<_> = Path::new(dir)
+                .strip_prefix(project.path("results/main/default"))
+                .unwrap()
+                .components()
+                .collect();
+            prop_assert!(
+                matches!(inside[..], [Component::Normal(name)] if name.len() <= 255),
+                "{dir}"
+            );
         }
         Ok(())
     };
@@ -114,17 +195,29 @@ fn folders_and_parameters_correspond_one_to_one_and_stay_inside() {
 fn sweep() -> impl Strategy<Value = (String, usize)> {
     let leaf = (1..4usize, 1..4usize).prop_flat_map(|(first, second)| {
         prop_oneof![
-            Just((format!("{{ grid = {{ KEY = '0..{first}', KEY = 'linspace(0, 1, {second})' }} }}"), first * second)),
+            Just((
+                format!("{{ grid = {{ KEY = '0..{first}', KEY = 'linspace(0, 1, {second})' }} }}"),
+                first * second
+            )),
             Just((format!("{{ zip = {{ KEY = '0..{first}', KEY = '1..={first}' }} }}"), first)),
             Just((format!("{{ cases = [{}] }}", "{ KEY = 1 },".repeat(first)), first)),
-            Just((format!("{{ random = {{ samples = {first}, params.KEY = 'uniform(0, 1)' }} }}"), first)),
+            Just((
+                format!("{{ random = {{ samples = {first}, params.KEY = 'uniform(0, 1)' }} }}"),
+                first
+            )),
         ]
     });
     leaf.prop_recursive(3, 6, 2, |inner| {
-        (inner.clone(), inner, any::<bool>()).prop_map(|((left, left_size), (right, right_size), is_product)| {
-            let (kind, size) = if is_product { ("product", left_size * right_size) } else { ("chain", left_size + right_size) };
-            (format!("{{ {kind} = [{left}, {right}] }}"), size)
-        })
+        (inner.clone(), inner, any::<bool>()).prop_map(
+            |((left, left_size), (right, right_size), is_product)| {
+                let (kind, size) = if is_product {
+                    ("product", left_size * right_size)
+                } else {
+                    ("chain", left_size + right_size)
+                };
+                (format!("{{ {kind} = [{left}, {right}] }}"), size)
+            },
+        )
     })
 }
 
@@ -132,7 +225,15 @@ fn sweep() -> impl Strategy<Value = (String, usize)> {
 fn a_sweeps_size_is_what_its_algebra_says() {
     let project = Project::new("");
     let law = |(text, size): (String, usize)| {
-        let keyed = text.split("KEY").enumerate().map(|(index, part)| if index == 0 { part.to_owned() } else { format!("k{index}{part}") }).collect::<String>();
+        let keyed = text
+            .split("KEY")
+            .enumerate()
+            .map(
+                |(index, part)| {
+                    if index == 0 { part.to_owned() } else { format!("k{index}{part}") }
+                },
+            )
+            .collect::<String>();
         prop_assert_eq!(points(&project, &format!("sweep = {keyed}")).len(), size);
         Ok(())
     };

@@ -1,7 +1,7 @@
 //! Every call of a Slurm command.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::OsString;
+
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -142,7 +142,7 @@ pub(super) fn default_time(partition: Option<&str>) -> Option<String> {
 pub(super) fn sbatch(
     script: &Path,
     directives: &[Directive],
-    options: &[OsString],
+    options: &[String],
 ) -> io::Result<(String, Option<String>)> {
     let is_nested = std::env::var_os("SLURM_JOB_ID").is_some();
     let is_dropped = |name: &str| {

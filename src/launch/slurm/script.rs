@@ -110,7 +110,7 @@ pub(super) fn for_array(
     directives.push(Directive::new(if lead.is_some() { "requeue" } else { "no-requeue" }, None));
     directives.extend(lead.map(|lead| Directive::new("signal", format!("B:USR1@{lead}"))));
     let names: Vec<_> = array.jobs.iter().map(|job| &job.name).collect();
-    render(directives, resources, &some_of(&names), paths, &["slurm-task", &batch.name])
+    render(directives, resources, &some_of(&names), paths, "slurm-task", batch)
 }
 
 /// A small job that reports on a submission when all of it has ended.
@@ -132,7 +132,8 @@ pub(super) fn for_summary(resources: &Slurm, batch: &Batch, paths: &Paths<'_>) -
         &small,
         "the summary for Slack",
         paths,
-        &["slurm-summary", &batch.name],
+        "slurm-summary",
+        batch,
     )
 }
 
@@ -141,19 +142,35 @@ fn common(job_name: &str, batch: &Batch, output: &str) -> Vec<Directive> {
         Directive::new("job-name", job_name.to_owned()),
         Directive::new("comment", format!("{COMMENT_PREFIX}{}", batch.name)),
     ];
-    // The output's name is relative, since Slurm reads `%` and `\` in it. A path that no line can hold goes on sbatch's command line only.
-    directives.extend(
-        batch
-            .folder()
-            .to_str()
-            .filter(|folder| !folder.contains(char::is_control))
-            .map(|folder| Directive::new("chdir", folder.to_owned())),
-    );
+    let output = if can_name_output(batch) {
+        format!("{}/{output}", batch.folder().to_string_lossy().replace('%', "%%"))
+    } else {
+        "/dev/null".to_owned()
+    };
     directives.extend([
-        Directive::new("output", output.to_owned()),
+        Directive::new("output", output),
         Directive::new("open-mode", "append".to_owned()),
     ]);
     directives
+}
+
+/// A backslash turns Slurm's patterns off, and no `#SBATCH` line holds a line break. The script then opens the file itself.
+fn can_name_output(batch: &Batch) -> bool {
+    !batch
+        .folder()
+        .to_string_lossy()
+        .contains(|character: char| character == '\\' || character.is_control())
+}
+
+fn announcement(batch: &Batch) -> String {
+    let file = format!(
+        "{}/{}",
+        shell_word(&batch.folder().to_string_lossy()),
+        Batch::output_name("\"${SLURM_ARRAY_TASK_ID:-0}\"")
+    );
+    let redirection =
+        if can_name_output(batch) { String::new() } else { format!("exec >>{file} 2>&1\n") };
+    redirection + &shell_line(&["echo", SCRIPT_STARTS])
 }
 
 fn render(
@@ -161,7 +178,8 @@ fn render(
     resources: &Slurm,
     runs: &str,
     paths: &Paths<'_>,
-    call: &[&str],
+    subcommand: &str,
+    batch: &Batch,
 ) -> Result<Script> {
     let gpus = resources.gpus.as_ref().filter(|_| resources.gpu_count() != Some(0));
     let settings = [
@@ -192,10 +210,10 @@ fn render(
     let variables = Variables {
         directives: directives.iter().map(Directive::line).collect::<Vec<_>>().join("\n"),
         runs: crate::text::printable(runs),
-        announce: shell_line(&["echo", SCRIPT_STARTS]),
+        announce: announcement(batch),
         workspace: shell_word(paths.workspace),
         setup: resources.setup.clone().unwrap_or_default().join("\n"),
-        command: shell_line(&[&[&*tool, "exp"], call, &["--output-dir", &output]].concat()),
+        command: shell_line(&[&*tool, "exp", subcommand, &batch.name, "--output-dir", &output]),
     };
     let Some(path) = &resources.template else {
         return Ok(Script {

@@ -1,7 +1,7 @@
 //! Handing arrays to Slurm, or writing them out for the user to hand over.
 
 use std::collections::{BTreeSet, HashMap};
-use std::ffi::OsString;
+
 use std::fmt::Write as _;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -202,11 +202,7 @@ impl Submitter<'_> {
         submission: Submission,
         dependency: &[String],
     ) -> Result<String> {
-        let options: Vec<OsString> = ["--chdir".into(), batch.folder().into()]
-            .into_iter()
-            .chain(dependency.iter().map(Into::into))
-            .collect();
-        let (job, cluster) = commands::sbatch(&batch.script(), &script.directives, &options)
+        let (job, cluster) = commands::sbatch(&batch.script(), &script.directives, dependency)
             .map_err(|cause| Error::failure(format!("Slurm did not accept a job: {cause}")))?;
         // Should this fail, the job is still found by its comment.
         let _ =
@@ -307,12 +303,6 @@ impl Submitter<'_> {
         registration: &Registration,
         folder: &Path,
     ) -> Result<PathBuf> {
-        if self.store.root().to_string_lossy().contains(char::is_control) {
-            return Err(Error::usage(
-                "the output folder's path has a control character, which no script can hold",
-            )
-            .help("choose another with `--output-dir`"));
-        }
         let file_name = |index: usize| format!("job-{:03}.sbatch", index + 1);
         let submit_all = folder.join("submit.sh");
         if let Some(taken) = (0..arrays.len())

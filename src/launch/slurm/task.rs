@@ -163,20 +163,22 @@ impl SlurmTask {
 
     fn cause(&self, signal: i32) -> Option<Cause> {
         *self.cause.get_or_init(|| {
-            let is_preempted = || {
+            let by_asking = || {
                 let shown = commands::query(
                     "scontrol",
                     &["show".to_owned(), "job".to_owned(), self.job_name.clone()],
                 )
                 .unwrap_or_default();
-                shown.split_whitespace().any(|field| {
-                    field.strip_prefix("PreemptTime=").is_some_and(|time| time != "None")
+                shown.split_whitespace().find_map(|field| match field.split_once('=')? {
+                    ("Reason", "TimeLimit") => Some(Cause::TimeLimit),
+                    ("PreemptTime", time) if time != "None" => Some(Cause::Preempted),
+                    _ => None,
                 })
             };
             // During a preemption's grace time, Slurm signals without a notice.
             Cause::find(&ending::output(&self.store, &self.ticket), None)
                 .or((signal == TIME_IS_NEAR).then_some(Cause::TimeLimit))
-                .or_else(|| is_preempted().then_some(Cause::Preempted))
+                .or_else(by_asking)
         })
     }
 

@@ -1,0 +1,129 @@
+//! Measures cargo exp beside its peers. `cargo bench -- launch scale` runs only those parts.
+
+mod measure;
+
+use measure::{Bench, Sample};
+
+const XARGS: &str = "cd $OUT; seq 0 999 | xargs -P2 -n1 $WORK";
+
+fn main() {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    let bench = Bench::new();
+    println!("| work | seconds | ratio | peak MB |\n| --- | ---: | ---: | ---: |");
+    for (name, part) in [
+        ("launch", launch as fn(&Bench)),
+        ("peers", peers),
+        ("slurm", slurm),
+        ("scale", scale),
+        ("memory", memory),
+    ] {
+        if chosen.is_empty() || chosen.iter().any(|wanted| wanted == name) {
+            part(&bench);
+        }
+    }
+}
+
+fn print(work: &str, sample: Sample, baseline: f64) {
+    println!(
+        "| {work} | {:.3} | {:.2} | {:.0} |",
+        sample.seconds,
+        sample.seconds / baseline,
+        sample.megabytes
+    );
+}
+
+fn run(group: &str, output: &str) -> String {
+    format!("cd study; cargo exp run {group} -j2 --output-dir {output}")
+}
+
+fn launch(bench: &Bench) {
+    let [xargs, ours] = bench.medians(21, [XARGS, &run("n1000", "$OUT")]);
+    print("1,000 runs: `xargs -P2`", xargs, xargs.seconds);
+    print("1,000 runs: `cargo exp run -j2`", ours, xargs.seconds);
+
+    let again = run("n1000", "../done");
+    bench.time(&again);
+    let [cargo, ours] = bench.medians(
+        21,
+        ["cd study; cargo metadata --no-deps --format-version 1; cargo build --release", &again],
+    );
+    print("`cargo metadata` and an idle `cargo build`", cargo, cargo.seconds);
+    print("the 1,000 again, all skipped", ours, cargo.seconds);
+}
+
+fn peers(bench: &Bench) {
+    bench.write("Snakefile", "rule all:\n    input: expand('{i}.out', i=range(1000))\nrule one:\n    output: '{i}.out'\n    shell: '$WORK {output}'\n");
+    bench.write("workflow.toml", "[[action]]\nname = 'work'\ncommand = '$WORK workspace/{directory}/out'\nproducts = ['out']\n");
+    bench.write("app.py", "import hydra, os, subprocess\n@hydra.main(version_base=None)\ndef main(cfg):\n    subprocess.run([os.environ['WORK'], str(cfg.i)], check=True)\nmain()\n");
+    let [xargs] = bench.medians(5, [XARGS]);
+    for (tool, name, script) in [
+        (
+            "row",
+            "row (one at a time)",
+            "cp workflow.toml $OUT; cd $OUT; seq -f workspace/%g 0 999 | xargs mkdir -p; row submit --yes",
+        ),
+        ("parallel", "GNU parallel", "cd $OUT; seq 0 999 | parallel --will-cite -j2 $WORK"),
+        ("snakemake", "Snakemake", "snakemake --snakefile Snakefile --directory $OUT --cores 2"),
+        (
+            "snakemake",
+            "Hydra with joblib",
+            "cp app.py $OUT; cd $OUT; python3 app.py -m '+i=range(0,1000)' hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.job.chdir=true",
+        ),
+    ] {
+        if Bench::has(tool) {
+            print(&format!("1,000 runs: {name}"), bench.time(script), xargs.seconds);
+        } else {
+            println!("| {name} is not installed: see benches/install-peers | | | |");
+        }
+    }
+}
+
+fn scale(bench: &Bench) {
+    let [small] = bench.medians(9, [&run("n1000", "$OUT")]);
+    print(
+        "10,000 runs; ratio per run, to 1,000",
+        bench.time(&run("n10000", "$OUT")),
+        small.seconds * 10.0,
+    );
+    print(
+        "100,000 runs; ratio per run, to 1,000",
+        bench.time(&run("n100000", "../large")),
+        small.seconds * 100.0,
+    );
+    let commands = ["list", "status", "results"];
+    let [list, status, results] = commands
+        .map(|command| format!("cd study; cargo exp {command} n100000 --output-dir ../large"));
+    let [floor, ours @ ..] = bench
+        .medians(5, ["find large -name exp.run.json -exec cat {} +", &list, &status, &results]);
+    print("100,000 records: `find` and `cat`", floor, floor.seconds);
+    for (command, sample) in commands.into_iter().zip(ours) {
+        print(&format!("100,000 records: `{command}`"), sample, floor.seconds);
+    }
+}
+
+fn memory(bench: &Bench) {
+    for (work, command) in [
+        ("a run that does nothing", "run quiet"),
+        ("a run that prints 5 GB, shown live", "run print"),
+        ("a run that writes 10 million metric lines", "run report"),
+        ("`results` of those lines", "results report"),
+    ] {
+        let sample = bench.time(&format!("cd study; cargo exp {command} --output-dir ../loud"));
+        println!("| {work} | {:.3} | | {:.0} |", sample.seconds, sample.megabytes);
+    }
+}
+
+fn slurm(bench: &Bench) {
+    if std::env::var_os("SLURM_CONF").is_none() {
+        return println!("| Slurm is not set up: see .ci/slurm-sandbox | | | |");
+    }
+    let ours = |flags: &str| {
+        format!("cd study; cargo exp run empty --slurm --wait --output-dir $OUT {flags}")
+    };
+    // `sbatch --wait` looks at growing intervals, which would flatter us.
+    let bare = "cd $OUT; sbatch --array=0-199 --wrap \"$WORK; echo >> ended\"; until [ -e ended ] && [ $(wc -l < ended) -eq 200 ]; do sleep 0.1; done";
+    let [bare, unpacked, packed] = bench.medians(3, [bare, &ours(""), &ours("--pack 50")]);
+    print("200 empty runs: a bare Slurm array", bare, bare.seconds);
+    print("200 empty runs: `--slurm --wait`", unpacked, bare.seconds);
+    print("200 empty runs: `--slurm --wait --pack 50`", packed, bare.seconds);
+}

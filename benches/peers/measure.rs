@@ -1,0 +1,137 @@
+//! A study to measure on, and the stopwatch.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+/// Writes one small file. Its other modes print or report without end, or do nothing.
+const PROGRAM: &str = r#"
+use std::io::Write;
+fn main() {
+    match std::env::args().nth(1).unwrap_or_default().as_str() {
+        "" => {}
+        "print" => {
+            let block = ("x".repeat(99) + "\n").repeat(10_000);
+            (0..5_000).for_each(|_| std::io::stdout().write_all(block.as_bytes()).unwrap());
+        }
+        "report" => {
+            let mut file = std::io::BufWriter::new(std::fs::File::create("metrics.jsonl").unwrap());
+            (0..10_000_000).for_each(|step| writeln!(file, "{{\"step\":{step},\"loss\":0.5}}").unwrap());
+        }
+        name => std::fs::write(if std::env::var_os("EXP_DIR").is_some() { "metrics.json" } else { name }, "{\"loss\": 0.5}").unwrap(),
+    }
+}"#;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Sample {
+    pub(crate) seconds: f64,
+    /// Of the largest process, the shell's children included.
+    pub(crate) megabytes: f64,
+}
+
+pub(crate) struct Bench {
+    pub(crate) root: PathBuf,
+    _folder: tempfile::TempDir,
+}
+
+impl Bench {
+    /// A committed, built package with a group for each size of sweep.
+    pub(crate) fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let bench = Self { root: folder.path().to_owned(), _folder: folder };
+        let group = |(name, keys): (String, String)| {
+            format!("[package.metadata.exp.groups.{name}]\n{keys}\n")
+        };
+        let sweeps = [1000, 10_000, 100_000].map(|runs| {
+            (format!("n{runs}"), format!("args = ['{{i}}']\nsweep.grid.i = '0..{runs}'"))
+        });
+        let others = [
+            ("print", "args = ['print']"),
+            ("report", "args = ['report']"),
+            ("quiet", ""),
+            ("empty", "sweep.grid.i = '0..200'"),
+        ]
+        .map(|(name, keys)| (name.to_owned(), keys.to_owned()));
+        let groups: String = sweeps.into_iter().chain(others).map(group).collect();
+        bench.write(
+            "study/Cargo.toml",
+            &format!("[package]\nname = 'work'\nedition = '2024'\n{groups}"),
+        );
+        bench.write("study/src/main.rs", PROGRAM);
+        bench.time("cd study; echo /target > .gitignore; cargo exp run -qn quiet; git init -q; git add -A; git -c user.name=bench -c user.email=bench@example.org commit -qm study");
+        bench
+    }
+
+    pub(crate) fn write(&self, path: &str, text: &str) {
+        let path = self.root.join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+
+    pub(crate) fn has(tool: &str) -> bool {
+        Command::new("sh")
+            .args(["-c", &format!("command -v {tool}")])
+            .output()
+            .unwrap()
+            .status
+            .success()
+    }
+
+    /// In `script`, `$WORK` is the binary and `$OUT` a new, empty folder.
+    pub(crate) fn time(&self, script: &str) -> Sample {
+        let out = tempfile::tempdir_in(&self.root).unwrap().keep();
+        let tools = [env!("CARGO_BIN_EXE_cargo-exp"), env!("CARGO")]
+            .map(|tool| std::path::Path::new(tool).parent().unwrap().display().to_string());
+        let log = self.root.join("log");
+        let mut command = Command::new("sh");
+        command
+            .args(["-ec", script])
+            .current_dir(&self.root)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(fs::File::create(&log).unwrap());
+        // What `cargo bench` adds for its own program would slow every start.
+        for (name, _) in std::env::vars().filter(|(name, _)| {
+            name.starts_with("CARGO_") && name != "CARGO_HOME" || name == "LD_LIBRARY_PATH"
+        }) {
+            command.env_remove(name);
+        }
+        command
+            .env("PATH", format!("{}:{}", tools.join(":"), std::env::var("PATH").unwrap()))
+            .env("OUT", out)
+            .env("WORK", self.root.join("study/target/release/work"));
+        // So that one measurement does not pay for the writes of the one before.
+        Command::new("sync").status().unwrap();
+        let start = Instant::now();
+        #[expect(clippy::zombie_processes, reason = "`wait4` reaps it, and tells its memory")]
+        let child = command.spawn().unwrap();
+        // SAFETY: all zeros is a valid `rusage`, and the call only writes to the two locals.
+        let (status, usage) = unsafe {
+            let (mut status, mut usage) = (0, std::mem::zeroed::<libc::rusage>());
+            libc::wait4(child.id().cast_signed(), &raw mut status, 0, &raw mut usage);
+            (status, usage)
+        };
+        let seconds = start.elapsed().as_secs_f64();
+        assert_eq!(status, 0, "{script}\n{}", fs::read_to_string(log).unwrap());
+        Sample {
+            seconds,
+            megabytes: usage.ru_maxrss as f64
+                * if cfg!(target_os = "macos") { 1e-6 } else { 1024e-6 },
+        }
+    }
+
+    /// The median of each script, which take turns so that noise hits them alike.
+    pub(crate) fn medians<const N: usize>(&self, rounds: usize, scripts: [&str; N]) -> [Sample; N] {
+        let mut samples = [(); N].map(|()| Vec::new());
+        for _ in 0..rounds {
+            for (samples, script) in samples.iter_mut().zip(scripts) {
+                samples.push(self.time(script));
+            }
+        }
+        samples.map(|mut samples| {
+            samples.sort_by(|left, right| left.seconds.total_cmp(&right.seconds));
+            samples[rounds / 2]
+        })
+    }
+}
