@@ -1,7 +1,7 @@
 //! The environment that `cargo run` would give a program.
 
 use std::env;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use cargo_metadata::Package;
@@ -65,12 +65,7 @@ fn describe(package: &Package) -> [(&'static str, String); 17] {
 }
 
 /// `bundle` is the folder that holds the binary's `bin` and `lib`.
-pub(crate) fn apply(
-    command: &mut Command,
-    variables: &[Variable],
-    bundle: &Path,
-    toolchain_libraries: &Path,
-) {
+pub(crate) fn apply(command: &mut Command, variables: &[Variable], bundle: &Path) {
     let mut inherited = env::var_os(LIBRARY_PATH);
     for variable in variables
         .iter()
@@ -82,11 +77,8 @@ pub(crate) fn apply(
         command.env(&variable.name, &variable.value);
     }
     // The loader tries every folder for every library, so an absent one is left out.
-    let own = Some(bundle.join("lib")).filter(|folder| folder.is_dir());
-    let folders = own
-        .into_iter()
-        .chain([PathBuf::from(toolchain_libraries)])
-        .chain(inherited.iter().flat_map(env::split_paths));
+    let Some(own) = Some(bundle.join("lib")).filter(|folder| folder.is_dir()) else { return };
+    let folders = std::iter::once(own).chain(inherited.iter().flat_map(env::split_paths));
     if let Ok(path) = env::join_paths(folders.filter(|folder| !folder.as_os_str().is_empty())) {
         command.env(LIBRARY_PATH, path);
     }

@@ -5,6 +5,7 @@ pub(crate) mod environment;
 pub(crate) mod git;
 pub(crate) mod provenance;
 pub(crate) mod rebuild;
+pub(crate) mod toolchain;
 pub(crate) mod typed;
 
 use std::collections::HashMap;
@@ -23,12 +24,14 @@ use crate::store::files;
 use crate::store::frozen::Bundle;
 use crate::text::digest;
 use environment::Variable;
-use provenance::Toolchain;
+use toolchain::Toolchain;
 
 pub(crate) struct Built {
     pub(crate) bundle: Bundle,
     pub(crate) env: Vec<Variable>,
     pub(crate) facts: Facts,
+    /// This tool has not seen this binary before.
+    pub(crate) is_new: bool,
     executable: PathBuf,
 }
 
@@ -36,6 +39,8 @@ pub(crate) struct Built {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Facts {
     stamp: String,
+    /// The toolchain's standard library, if that is linked dynamically.
+    standard_library: Option<PathBuf>,
     pub(crate) hash: String,
     pub(crate) toolchain: Toolchain,
     pub(crate) description: Option<Arc<Description>>,
@@ -95,29 +100,33 @@ impl Builder<'_> {
             .get(&target.name)
             .ok_or_else(|| Error::usage(format!("{target} is not an executable")))?
             .clone();
-        let libraries = output
-            .libraries
-            .iter()
-            .map(|path| (Path::new("lib").join(path.file_name().unwrap_or_default()), path));
-        let named = std::iter::once((PathBuf::from("bin").join(&target.name), &executable))
-            .chain(libraries);
-        let opened = named
-            .map(|(name, path)| Ok((name, File::open(path).cannot("open", path)?)))
+        let open = |folder: &str, path: &PathBuf| {
+            Ok((
+                Path::new(folder).join(path.file_name().unwrap_or_default()),
+                File::open(path).cannot("open", path)?,
+            ))
+        };
+        let libraries = output.libraries.iter().map(|path| open("lib", path));
+        let mut opened = std::iter::once(open("bin", &executable))
+            .chain(libraries)
             .collect::<Result<Vec<_>>>()?;
         let stamp = opened.iter().map(|(_, file)| stamp(file)).collect::<String>();
 
         let cached = self.last_build(target).filter(|facts| facts.stamp == stamp);
         let is_complete =
             cached.as_ref().is_some_and(|facts| !is_typed || facts.description.is_some());
-        let facts = match cached {
-            Some(facts) => facts,
-            None => Facts {
-                stamp,
-                hash: Bundle::hash_of(&opened).cannot("read", &executable)?,
-                toolchain: Toolchain::detect(&self.config()?, self.replay)?,
-                description: None,
-            },
+        let mut facts = if let Some(facts) = cached {
+            facts
+        } else {
+            let config = self.config()?;
+            let toolchain = Toolchain::detect(&config, self.replay)?;
+            let standard_library = toolchain.standard_library_of(&executable, &config);
+            Facts { stamp, standard_library, hash: String::new(), toolchain, description: None }
         };
+        opened.extend(facts.standard_library.as_ref().map(|path| open("lib", path)).transpose()?);
+        if !is_complete {
+            facts.hash = Bundle::hash_of(&opened).cannot("read", &executable)?;
+        }
         let mut env = self.environment(&target.package)?;
         env.extend(
             output.build_script_env.iter().map(|(name, value)| Variable::forced(name, value)),
@@ -126,6 +135,7 @@ impl Builder<'_> {
             bundle: Bundle { hash: facts.hash.clone(), files: opened },
             env,
             facts,
+            is_new: !is_complete,
             executable,
         };
         if !is_complete {

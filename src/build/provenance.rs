@@ -1,25 +1,17 @@
 //! What made a binary. Gathered once per launch, and copied into every attempt.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::git::Snapshot;
-use crate::error::{Error, Result};
+use super::toolchain::Toolchain;
+use crate::error::Result;
 use crate::manifest::target::Target;
 use crate::store::Store;
 use crate::store::record::Attempt;
 use crate::text::digest;
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Toolchain {
-    pub(crate) rustc: String,
-    pub(crate) target: String,
-    pub(crate) rustflags: Vec<String>,
-    /// Where a dynamically linked standard library is.
-    pub(crate) library_dir: PathBuf,
-}
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Git {
@@ -48,52 +40,6 @@ pub(crate) struct Provenance {
     pub(crate) features: Vec<String>,
     #[serde(flatten)]
     pub(crate) toolchain: Toolchain,
-}
-
-impl Toolchain {
-    pub(super) fn detect(
-        config: &cargo_config2::Config,
-        replay: Option<&[String]>,
-    ) -> Result<Self> {
-        let failed = |cause: &dyn std::fmt::Display| {
-            Error::failure(format!("cannot ask rustc about itself: {cause}"))
-        };
-        let rustc = |args: &[&str]| {
-            let compiler = config.rustc();
-            let args = compiler.args.iter().cloned().chain(args.iter().map(Into::into));
-            duct::cmd(compiler.path.as_os_str(), args)
-                .dir(config.current_dir())
-                .stdin_null()
-                .read()
-                .map_err(|error| failed(&error))
-        };
-        let version = rustc(&["-vV"])?;
-        let host = version.lines().find_map(|line| line.strip_prefix("host: ")).unwrap_or_default();
-        let target = config
-            .build
-            .target
-            .iter()
-            .flatten()
-            .next()
-            .map_or(host, |target| target.triple())
-            .to_owned();
-        let rustflags = match replay {
-            Some(flags) => flags.to_vec(),
-            None => config
-                .rustflags(target.as_str())
-                .map_err(|error| failed(&error))?
-                .map(|flags| flags.flags)
-                .unwrap_or_default(),
-        };
-        let library_dir =
-            rustc(&["--print", "target-libdir", "--target", &target]).unwrap_or_default().into();
-        Ok(Self {
-            rustc: version.lines().next().unwrap_or_default().to_owned(),
-            target,
-            rustflags,
-            library_dir,
-        })
-    }
 }
 
 /// The state of the source, the same for every binary of a launch.

@@ -57,7 +57,7 @@ fn ask<T: DeserializeOwned>(
     let copy = (!is_in_place)
         .then(|| {
             tempfile::tempdir_in(beside)
-                .and_then(|copy| built.bundle.copy_to(copy.path(), false).map(|()| copy))
+                .and_then(|copy| built.bundle.copy_to(copy.path()).map(|()| copy))
         })
         .transpose()
         .cannot("write to", beside)?;
@@ -65,8 +65,7 @@ fn ask<T: DeserializeOwned>(
         (copy.path().join(&built.bundle.files[0].0), copy.path())
     });
 
-    let (variables, bundle, libraries) =
-        (built.env.clone(), bundle.to_owned(), built.facts.toolchain.library_dir.clone());
+    let (variables, bundle) = (built.env.clone(), bundle.to_owned());
     let (answer, said) = (folder.join("answer.json"), folder.join("output"));
     let command = duct::cmd(&program, args.iter().copied().chain(["answer.json"]))
         .dir(folder)
@@ -77,7 +76,7 @@ fn ask<T: DeserializeOwned>(
         .unchecked();
     let handle = command
         .before_spawn(move |command| {
-            environment::apply(command, &variables, &bundle, &libraries);
+            environment::apply(command, &variables, &bundle);
             Ok(())
         })
         .start()

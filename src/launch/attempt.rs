@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
@@ -103,10 +103,7 @@ impl Execution<'_, '_> {
         let log = self.open_log()?;
         let log_offset = log.metadata().cannot("read", &self.dir.log())?.len();
         let mut command = self.begin(record, log_offset)?;
-        command
-            .stdin(Stdio::null())
-            .stderr(log.try_clone().cannot("open", &self.dir.log())?)
-            .stdout(log);
+
         self.dir.write(record, record.attempts.len() > 1)?;
         context.notices.register(&record.id, &self.job.name);
         context.tell(Event::Started {
@@ -116,9 +113,10 @@ impl Execution<'_, '_> {
         });
 
         let start = Instant::now();
-        let spawned = context.supervisor.spawn(&self.job.name, &mut command, self.kit.timeout);
+        let spawned =
+            context.supervisor.spawn(&self.job.name, &mut command, &log, self.kit.timeout);
         let program = PathBuf::from(command.get_program());
-        drop(command);
+        drop((command, log));
         let mut end = match spawned {
             Ok(pid) => {
                 let child = Process::now(pid);
@@ -177,8 +175,8 @@ impl Execution<'_, '_> {
             .command(&bundle.join("bin").join(&kit.recipe.target.name).to_string_lossy(), &scope)?;
 
         let mut command = Command::new(locate(&words[0], workspace));
-        command.args(&words[1..]).current_dir(self.dir.path()).process_group(0);
-        environment::apply(&mut command, &kit.cargo_env, &bundle, &kit.library_dir);
+        command.args(&words[1..]).current_dir(self.dir.path());
+        environment::apply(&mut command, &kit.cargo_env, &bundle);
         for name in &kit.hidden_env {
             command.env_remove(name);
         }
@@ -316,7 +314,7 @@ impl Execution<'_, '_> {
     }
 }
 
-/// An absolute path keeps the spawn on its fast way. A relative one starts at the workspace.
+/// A bare name is looked for on the PATH, and a relative path starts at the workspace.
 fn locate(program: &str, workspace: &str) -> PathBuf {
     if program.contains('/') {
         return Path::new(workspace).join(program);
@@ -324,7 +322,12 @@ fn locate(program: &str, workspace: &str) -> PathBuf {
     let path = std::env::var_os("PATH").unwrap_or_default();
     std::env::split_paths(&path)
         .map(|folder| folder.join(program))
-        .find(|path| path.is_absolute() && path.is_file())
+        .find(|path| {
+            path.is_absolute()
+                && path.metadata().is_ok_and(|file| {
+                    file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o111 != 0
+                })
+        })
         .unwrap_or_else(|| program.into())
 }
 

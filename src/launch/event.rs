@@ -10,6 +10,7 @@ use crate::store::record::{Record, State};
 use crate::text;
 
 const TICK: Duration = Duration::from_millis(100);
+const GATHERING: Duration = Duration::from_millis(8);
 
 pub(crate) enum Event {
     Started {
@@ -190,6 +191,8 @@ impl Audience {
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             self.tick();
+            // Events gather meanwhile, which spares the workers from waking this thread for each.
+            std::thread::sleep(GATHERING);
         }
     }
 

@@ -17,7 +17,8 @@ use super::slurm::queue::Queue;
 use super::slurm::task::SlurmTask;
 use super::supervisor::{GRACE, Stop, Supervisor};
 use super::worker::{Context, Permits};
-use crate::error::Result;
+use crate::error::{IoContext, Result};
+use crate::platform::Spawner;
 use crate::store::launchers::Registration;
 use crate::store::owner::HEARTBEAT;
 use crate::store::{Store, claim};
@@ -41,7 +42,9 @@ impl Launch<'_> {
         let slots = (0..self.jobs.min(work.jobs.len()))
             .map(|_| registration.slot())
             .collect::<Result<Vec<_>>>()?;
+        let spawner = Spawner::new().cannot("open", "/dev/null".as_ref())?;
         let supervisor = &Supervisor::new(
+            spawner,
             listening.flags.clone(),
             task.map_or(GRACE, |task| task.grace),
             task.is_some(),

@@ -12,7 +12,7 @@ use signal_hook::consts::{SIGCONT, SIGKILL, SIGSTOP, SIGTERM};
 use super::lock;
 use super::signals::{Flags, TIME_IS_NEAR};
 use crate::plan::RunName;
-use crate::platform::{self, Usage};
+use crate::platform::{self, Spawner, Usage};
 use crate::store::owner::Process;
 
 /// From TERM to KILL.
@@ -28,6 +28,7 @@ pub(super) enum Stop {
 }
 
 pub(super) struct Supervisor {
+    spawner: Spawner,
     flags: Flags,
     grace: Duration,
     in_slurm: bool,
@@ -81,8 +82,9 @@ impl Drop for Held<'_> {
 }
 
 impl Supervisor {
-    pub(super) fn new(flags: Flags, grace: Duration, in_slurm: bool) -> Self {
+    pub(super) fn new(spawner: Spawner, flags: Flags, grace: Duration, in_slurm: bool) -> Self {
         Self {
+            spawner,
             flags,
             grace,
             in_slurm,
@@ -113,11 +115,12 @@ impl Supervisor {
         &self,
         name: &RunName,
         command: &mut Command,
+        output: &std::fs::File,
         timeout: Option<Duration>,
     ) -> io::Result<u32> {
         let _birth = self.births.read();
         let mut group = Group {
-            leader: command.spawn()?.id(),
+            leader: self.spawner.spawn(command, output)?,
             stop: None,
             deadline: timeout.map(|timeout| Instant::now() + timeout),
         };

@@ -115,9 +115,16 @@ impl Selector {
         self.is_everything()
             || self.patterns.iter().any(|pattern| {
                 let literal = pattern.text.split(WILDCARDS).next().unwrap_or_default();
-                pattern
-                    .subjects(path)
-                    .any(|subject| subject.starts_with(literal) || literal.starts_with(subject))
+                pattern.subjects(path).any(|subject| {
+                    let is_open = |rest: &str| {
+                        pattern.glob.is_some() || rest.is_empty() || rest.starts_with('/')
+                    };
+                    subject.is_empty()
+                        || subject.strip_prefix(literal).is_some_and(is_open)
+                        || literal
+                            .strip_prefix(subject)
+                            .is_some_and(|rest| rest.starts_with(['/', '+']))
+                })
             })
     }
 

@@ -24,6 +24,7 @@ pub(crate) type IsOver<'a> = &'a dyn Fn(&Ticket) -> Option<bool>;
 /// One worker's identity. It holds one claim at a time.
 pub(crate) struct Slot {
     path: PathBuf,
+    inode: u64,
     owner: Owner,
 }
 
@@ -99,8 +100,9 @@ fn holder_of(path: &Path, dir: &RunDir, is_over: IsOver<'_>) -> Holder {
 
 impl Slot {
     pub(super) fn create(path: PathBuf, owner: Owner) -> Result<Self> {
-        let slot = Self { path, owner };
+        let mut slot = Self { path, inode: 0, owner };
         slot.write_file()?;
+        slot.inode = slot.path.metadata().cannot("read", &slot.path)?.ino();
         Ok(slot)
     }
 
@@ -180,6 +182,12 @@ impl Slot {
     }
 
     fn holds(&self, path: &Path) -> bool {
+        let is_link = |claim: fs::Metadata| {
+            (claim.ino(), claim.len()) == (self.inode, OWNER_BYTES as u64) && claim.nlink() > 1
+        };
+        if path.metadata().is_ok_and(is_link) {
+            return true;
+        }
         let same_file = || {
             Some((path.metadata().ok()?.ino(), self.path.metadata().ok()?.ino()))
                 .map(|(claim, slot)| claim == slot)

@@ -27,15 +27,12 @@ impl Bundle {
         Ok(hasher.finalize().to_hex()[..32].to_owned())
     }
 
-    pub(crate) fn copy_to(&self, folder: &Path, is_durable: bool) -> io::Result<()> {
+    pub(crate) fn copy_to(&self, folder: &Path) -> io::Result<()> {
         for (name, source) in &self.files {
             let path = folder.join(name);
             let mut copy = files::in_folder(&path, || File::create(&path))?;
             io::copy(&mut rewound(source)?, &mut copy)?;
             copy.set_permissions(Permissions::from_mode(0o555))?;
-            if is_durable {
-                copy.sync_data()?;
-            }
         }
         Ok(())
     }
@@ -76,7 +73,7 @@ impl Store {
         }
         let draft = files::draft_of(&folder);
         // File by file, which also mends a copy that lost some and never takes one from under a run.
-        let frozen = bundle.copy_to(&draft, true).and_then(|()| {
+        let frozen = bundle.copy_to(&draft).and_then(|()| {
             bundle.files.iter().try_for_each(|(name, _)| {
                 files::in_folder(&folder.join(name), || {
                     fs::rename(draft.join(name), folder.join(name))
@@ -84,6 +81,11 @@ impl Store {
             })
         });
         let _ = fs::remove_dir_all(&draft);
+        // Flushed while the first runs go, so that they need not wait for the disk.
+        let copies: Vec<_> = bundle.files.iter().map(|(name, _)| folder.join(name)).collect();
+        std::thread::spawn(move || {
+            copies.iter().try_for_each(|path| File::open(path)?.sync_data())
+        });
         frozen.map_err(|error| Error::io("freeze the binary in", &folder, &error))
     }
 

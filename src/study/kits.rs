@@ -35,7 +35,7 @@ impl Program {
 }
 
 impl Study {
-    pub(super) fn sources(&self, build_start: SystemTime, options: &Options) -> Result<Sources> {
+    pub(super) fn snapshot(&self, build_start: SystemTime) -> Result<Option<git::Snapshot>> {
         let manifest = &self.manifest;
         let log_file = manifest.top.log_file.iter().map(|path| manifest.root().join(path));
         let backup = manifest.top.backup.iter().map(|backup| manifest.root().join(&backup.url));
@@ -44,8 +44,17 @@ impl Study {
             .chain(log_file)
             .chain(backup)
             .collect();
+        git::snapshot(manifest.root(), &excluded, build_start)
+    }
+
+    pub(super) fn sources(
+        &self,
+        snapshot: Result<Option<git::Snapshot>>,
+        options: &Options,
+    ) -> Result<Sources> {
+        let manifest = &self.manifest;
         let must_be_clean = manifest.top.require_clean && !options.allow_dirty;
-        let snapshot = match git::snapshot(manifest.root(), &excluded, build_start) {
+        let snapshot = match snapshot {
             Err(error) if !must_be_clean => {
                 shell::warn(error.message());
                 None
@@ -99,7 +108,7 @@ impl Study {
             recipe,
             binary: program.hash,
             cargo_env: program.env,
-            library_dir: program.provenance.toolchain.library_dir.clone(),
+
             provenance: program.provenance.to_raw(),
             machine_env: recipe::variables(settings, true),
             hidden_env: self.manifest.top.slack.iter().flat_map(slack::secret_variables).collect(),

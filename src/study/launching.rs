@@ -21,7 +21,22 @@ impl Study {
     pub(crate) fn run(&self, request: &Request, options: &Options) -> Result<Summary> {
         let mut builds = Builds::new();
         let mut stages = self.stages(request, &mut builds)?;
-        let decisions = self.decide(&mut stages, request, &mut builds)?;
+        // Where something is sure to run, git is asked while Cargo builds.
+        let is_sure = stages
+            .iter()
+            .flat_map(|stage| &stage.entries)
+            .any(|entry| entry.state == State::Pending);
+        let start = builds.start;
+        let (decisions, early) = std::thread::scope(|scope| {
+            let early = is_sure.then(|| scope.spawn(|| self.snapshot(start)));
+            (
+                self.decide(&mut stages, request, &mut builds),
+                early.and_then(|thread| thread.join().ok()),
+            )
+        });
+        let decisions = decisions?;
+        // A real build may have written Cargo.lock, or seen edits.
+        let mut early = early.filter(|_| !builds.has_compiled());
         self.warn_of_old_results(&stages, &decisions);
         let mut order =
             Order { in_the_way: self.enclosing_runs(&stages, request.force)?, ..Order::default() };
@@ -37,8 +52,10 @@ impl Study {
             if order.jobs.len() > jobs_before {
                 let experiment = &stage.resolver.experiment;
                 let built = builds.get(&experiment.target)?;
-                let sources =
-                    order.sources.take().map_or_else(|| self.sources(builds.start, options), Ok)?;
+                let sources = order.sources.take().map_or_else(
+                    || self.sources(early.take().unwrap_or_else(|| self.snapshot(start)), options),
+                    Ok,
+                )?;
                 let program =
                     Program::new(built, &stage.resolver.recipe, order.sources.insert(sources));
                 order.kits.push(self.kit(

@@ -57,6 +57,10 @@ impl Builds {
         Ok(())
     }
 
+    pub(crate) fn has_compiled(&self) -> bool {
+        self.built.values().any(|built| built.is_new)
+    }
+
     pub(crate) fn get(&self, target: &Target) -> Result<&Built> {
         self.built.get(target).ok_or_else(|| Error::failure(format!("{target} was not built")))
     }

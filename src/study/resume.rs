@@ -67,7 +67,7 @@ impl Study {
         // Needed runs first, which Slurm's dependencies rely on.
         records.sort_by_cached_key(|(name, _)| self.depth_of_needs(name, 0));
 
-        let sources = self.sources(builds.start, options)?;
+        let sources = self.sources(self.snapshot(builds.start), options)?;
         let mut problems = Problems::default();
         for (name, record) in records {
             let typing = builds.typing(&record.recipe.target, record.recipe.typed);

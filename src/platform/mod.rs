@@ -1,12 +1,22 @@
 //! Everything that differs between Linux and macOS, and every call into libc.
 
+#[cfg_attr(target_os = "linux", path = "linux.rs")]
+#[cfg_attr(target_os = "macos", path = "macos.rs")]
+mod os;
+#[cfg(target_os = "linux")]
+mod spawner;
+
 use std::path::Path;
 use std::process::ExitStatus;
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 use std::{fs, io, mem};
 
+#[cfg(target_os = "macos")]
+pub(crate) use os::Spawner;
 pub(crate) use os::{LIBRARY_PATH, boot_id, cpu_model, process_clock};
+#[cfg(target_os = "linux")]
+pub(crate) use spawner::Spawner;
 
 pub(crate) fn hostname() -> &'static str {
     static NAME: LazyLock<String> = LazyLock::new(|| {
@@ -151,162 +161,4 @@ pub(crate) fn replace_file(new: &Path, old: &Path) -> io::Result<()> {
         return Ok(());
     }
     fs::rename(new, old)
-}
-
-#[cfg(target_os = "linux")]
-mod os {
-    use std::ffi::CString;
-    use std::fs;
-    use std::os::unix::ffi::OsStrExt;
-    use std::path::Path;
-
-    use super::Process;
-
-    pub(crate) const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
-    pub(super) const SINCE_BOOT: libc::clockid_t = libc::CLOCK_BOOTTIME;
-    pub(super) const MEMORY_UNIT: u64 = 1024;
-
-    /// Process ids mean the same wherever this is the same: one boot, one container.
-    pub(crate) fn boot_id() -> String {
-        let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
-        format!(
-            "{} {}",
-            boot.trim(),
-            fs::read_link("/proc/self/ns/pid").unwrap_or_default().display()
-        )
-    }
-
-    pub(crate) fn cpu_model() -> Option<String> {
-        let lines =
-            std::io::BufRead::lines(std::io::BufReader::new(fs::File::open("/proc/cpuinfo").ok()?));
-        let line = lines
-            .map_while(Result::ok)
-            .find(|line| line.starts_with("model name") || line.starts_with("CPU part"))?;
-        Some(line.split_once(':')?.1.trim().to_owned())
-    }
-
-    /// Now, in the unit of processes' start times.
-    pub(crate) fn process_clock() -> u64 {
-        // SAFETY: no preconditions.
-        let ticks_per_second = unsafe { libc::sysconf(libc::_SC_CLK_TCK) };
-        u64::try_from(super::clock(SINCE_BOOT).as_millis()).unwrap_or(0)
-            * ticks_per_second.cast_unsigned()
-            / 1000
-            + 1
-    }
-
-    fn stat(pid: u32) -> Option<(Process, u32)> {
-        let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
-        let stat = String::from_utf8_lossy(&stat);
-        let fields: Vec<_> = stat.rsplit_once(") ")?.1.split(' ').collect();
-        // A dying process shows as a zombie while its other threads still work.
-        let is_zombie = matches!(fields[0], "Z" | "X") && matches!(*fields.get(17)?, "0" | "1");
-        Some((
-            Process { started: fields.get(19)?.parse().ok()?, is_zombie },
-            fields.get(2)?.parse().ok()?,
-        ))
-    }
-
-    pub(super) fn process(pid: u32) -> Option<Process> {
-        stat(pid).map(|(process, _)| process)
-    }
-
-    pub(super) fn has_live_member(group: u32) -> bool {
-        let pids = fs::read_dir("/proc")
-            .into_iter()
-            .flatten()
-            .flatten()
-            .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        pids.filter_map(stat).any(|(process, its_group)| its_group == group && !process.is_zombie)
-    }
-
-    /// Unlike a rename over a file, an exchange does not make ext4 write the data out at once.
-    pub(super) fn exchange(left: &Path, right: &Path) -> bool {
-        let [Ok(left), Ok(right)] =
-            [left, right].map(|path| CString::new(path.as_os_str().as_bytes()))
-        else {
-            return false;
-        };
-        // SAFETY: both paths are terminated strings that outlive the call.
-        unsafe {
-            libc::syscall(
-                libc::SYS_renameat2,
-                libc::AT_FDCWD,
-                left.as_ptr(),
-                libc::AT_FDCWD,
-                right.as_ptr(),
-                libc::RENAME_EXCHANGE,
-            ) == 0
-        }
-    }
-}
-
-#[cfg(target_os = "macos")]
-mod os {
-    use std::ffi::CStr;
-    use std::path::Path;
-
-    use super::Process;
-
-    pub(crate) const LIBRARY_PATH: &str = "DYLD_FALLBACK_LIBRARY_PATH";
-    pub(super) const SINCE_BOOT: libc::clockid_t = libc::CLOCK_MONOTONIC;
-    pub(super) const MEMORY_UNIT: u64 = 1;
-
-    fn sysctl(name: &CStr) -> Option<String> {
-        let mut buffer = [0u8; 256];
-        let mut length = buffer.len();
-        // SAFETY: the call writes at most `length` bytes to the buffer.
-        unsafe {
-            libc::sysctlbyname(
-                name.as_ptr(),
-                buffer.as_mut_ptr().cast(),
-                &raw mut length,
-                std::ptr::null_mut(),
-                0,
-            )
-        };
-        Some(CStr::from_bytes_until_nul(&buffer).ok()?.to_string_lossy().into_owned())
-            .filter(|text| !text.is_empty())
-    }
-
-    pub(crate) fn boot_id() -> String {
-        sysctl(c"kern.bootsessionuuid").unwrap_or_default()
-    }
-
-    pub(crate) fn cpu_model() -> Option<String> {
-        sysctl(c"machdep.cpu.brand_string")
-    }
-
-    pub(crate) fn process_clock() -> u64 {
-        super::clock(libc::CLOCK_REALTIME).as_secs() + 1
-    }
-
-    pub(super) fn process(pid: u32) -> Option<Process> {
-        let size = i32::try_from(size_of::<libc::proc_bsdinfo>()).ok()?;
-        // SAFETY: all zeros is a valid `proc_bsdinfo`, and the call writes at most `size` bytes to it.
-        let (info, written) = unsafe {
-            let mut info: libc::proc_bsdinfo = std::mem::zeroed();
-            let written = libc::proc_pidinfo(
-                pid.cast_signed(),
-                libc::PROC_PIDTBSDINFO,
-                0,
-                (&raw mut info).cast(),
-                size,
-            );
-            (info, written)
-        };
-        (written == size).then_some(Process {
-            started: info.pbi_start_tvsec,
-            is_zombie: info.pbi_status == libc::SZOMB,
-        })
-    }
-
-    /// Here a group of zombies cannot be signalled, so the caller's test is enough.
-    pub(super) fn has_live_member(_: u32) -> bool {
-        true
-    }
-
-    pub(super) fn exchange(_: &Path, _: &Path) -> bool {
-        false
-    }
 }

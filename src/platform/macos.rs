@@ -1,0 +1,92 @@
+//! macOS: `sysctl` and `libproc`.
+
+use std::ffi::CStr;
+use std::path::Path;
+
+use super::Process;
+
+pub(crate) const LIBRARY_PATH: &str = "DYLD_FALLBACK_LIBRARY_PATH";
+pub(super) const SINCE_BOOT: libc::clockid_t = libc::CLOCK_MONOTONIC;
+pub(super) const MEMORY_UNIT: u64 = 1;
+
+fn sysctl(name: &CStr) -> Option<String> {
+    let mut buffer = [0u8; 256];
+    let mut length = buffer.len();
+    // SAFETY: the call writes at most `length` bytes to the buffer.
+    unsafe {
+        libc::sysctlbyname(
+            name.as_ptr(),
+            buffer.as_mut_ptr().cast(),
+            &raw mut length,
+            std::ptr::null_mut(),
+            0,
+        )
+    };
+    Some(CStr::from_bytes_until_nul(&buffer).ok()?.to_string_lossy().into_owned())
+        .filter(|text| !text.is_empty())
+}
+
+pub(crate) fn boot_id() -> String {
+    sysctl(c"kern.bootsessionuuid").unwrap_or_default()
+}
+
+pub(crate) fn cpu_model() -> Option<String> {
+    sysctl(c"machdep.cpu.brand_string")
+}
+
+pub(crate) fn process_clock() -> u64 {
+    super::clock(libc::CLOCK_REALTIME).as_secs() + 1
+}
+
+pub(super) fn process(pid: u32) -> Option<Process> {
+    let size = i32::try_from(size_of::<libc::proc_bsdinfo>()).ok()?;
+    // SAFETY: all zeros is a valid `proc_bsdinfo`, and the call writes at most `size` bytes to it.
+    let (info, written) = unsafe {
+        let mut info: libc::proc_bsdinfo = std::mem::zeroed();
+        let written = libc::proc_pidinfo(
+            pid.cast_signed(),
+            libc::PROC_PIDTBSDINFO,
+            0,
+            (&raw mut info).cast(),
+            size,
+        );
+        (info, written)
+    };
+    (written == size).then_some(Process {
+        started: info.pbi_start_tvsec,
+        is_zombie: info.pbi_status == libc::SZOMB,
+    })
+}
+
+/// Here a group of zombies cannot be signalled, so the caller's test is enough.
+pub(super) fn has_live_member(_: u32) -> bool {
+    true
+}
+
+pub(super) fn exchange(_: &Path, _: &Path) -> bool {
+    false
+}
+
+/// Starts programs, each as the leader of a process group.
+pub(crate) struct Spawner;
+
+impl Spawner {
+    #[expect(clippy::unnecessary_wraps, reason = "it can fail on Linux")]
+    pub(crate) fn new() -> std::io::Result<Self> {
+        Ok(Self)
+    }
+
+    #[expect(clippy::unused_self, reason = "it has state on Linux")]
+    pub(crate) fn spawn(
+        &self,
+        command: &mut std::process::Command,
+        output: &std::fs::File,
+    ) -> std::io::Result<u32> {
+        use std::os::unix::process::CommandExt;
+        command
+            .stdin(std::process::Stdio::null())
+            .stdout(output.try_clone()?)
+            .stderr(output.try_clone()?);
+        Ok(command.process_group(0).spawn()?.id())
+    }
+}
