@@ -52,7 +52,7 @@ impl Launch<'_> {
         let notices = &Notices::open(work.kits.iter().any(|kit| kit.recipe.typed));
         let pool = &Pool::new(work, self.gpus);
         let (events, received) = mpsc::channel();
-        let watch = &Watch { store, registration, supervisor, pool };
+        let watch = &Watch { store, task, registration, supervisor, pool };
         let (relayed, remarks) = (events.clone(), events.clone());
         let needed = work.kits.iter().map(|_| std::sync::OnceLock::new()).collect();
         let descriptors = Permits::for_threads(slots.len());
@@ -92,6 +92,7 @@ impl Launch<'_> {
 }
 
 struct Watch<'a> {
+    task: Option<&'a SlurmTask>,
     store: &'a Store,
     registration: &'a Registration,
     supervisor: &'a Supervisor,
@@ -118,10 +119,15 @@ impl Watch<'_> {
                     is_stopping = true;
                     self.pool.halt();
                     let live = self.supervisor.stop(|_| true, Stop::Signal(signal));
-                    let _ = events.send(Event::Remark(format!(
-                        "stopping {}; Ctrl-C again kills at once",
-                        count(live, "run")
-                    )));
+                    if let Some(task) = self.task.filter(|_| {
+                        signal == signals::TIME_IS_NEAR && self.supervisor.has_job_steps()
+                    }) {
+                        task.ask_steps_to_stop();
+                    }
+                    let advice =
+                        if self.task.is_some() { "" } else { "; Ctrl-C again kills at once" };
+                    let _ = events
+                        .send(Event::Remark(format!("stopping {}{advice}", count(live, "run"))));
                 }
             }
         }

@@ -48,6 +48,8 @@ struct State {
 
 struct Group {
     leader: u32,
+    /// The leader is `srun`, which answers TERM by killing its program. Slurm must signal that instead.
+    is_job_step: bool,
     stop: Option<Stop>,
     /// When to ask it to stop, or once it has been asked, when to kill it.
     deadline: Option<Instant>,
@@ -57,6 +59,9 @@ impl Group {
     fn ask_to_stop(&mut self, stop: Stop, grace: Duration) {
         if self.stop.is_none() {
             (self.stop, self.deadline) = (Some(stop), Some(Instant::now() + grace));
+            if self.is_job_step && stop == Stop::Signal(TIME_IS_NEAR) {
+                return;
+            }
             platform::signal_group(
                 self.leader,
                 if let Stop::Signal(signal) = stop
@@ -121,6 +126,7 @@ impl Supervisor {
         let _birth = self.births.read();
         let mut group = Group {
             leader: self.spawner.spawn(command, output)?,
+            is_job_step: std::path::Path::new(command.get_program()).ends_with("srun"),
             stop: None,
             deadline: timeout.map(|timeout| Instant::now() + timeout),
         };
@@ -183,6 +189,10 @@ impl Supervisor {
         let names: HashSet<_> = names.into_iter().collect();
         lock(&self.state).cancelled.extend(names.iter().cloned());
         self.stop(|name| names.contains(name), Stop::Cancel);
+    }
+
+    pub(super) fn has_job_steps(&self) -> bool {
+        lock(&self.state).groups.values().any(|group| group.is_job_step)
     }
 
     pub(super) fn signal_all(&self, signal: i32) {

@@ -98,6 +98,14 @@ fn bad_declarations_name_the_place_and_the_way_out() {
 }
 
 #[test]
+fn a_name_does_not_select_or_plan_those_that_only_start_like_it() {
+    let project = Project::new(
+        "[groups.main.experiments]\nlr = {}\nlr2 = { sweep.file = 'absent.csv' }\n[groups.main2]\nsweep.file = 'absent.csv'",
+    );
+    assert_eq!([project.labels("main lr"), project.labels("lr")], [["lr"], ["lr"]]);
+}
+
+#[test]
 fn a_newcomer_is_told_how_to_start() {
     Project::empty().refuses("list", &["could not find `Cargo.toml`", "cargo exp new"]);
     Project::new("").ok("list").says(&["cargo exp new NAME"]);

@@ -143,7 +143,7 @@ fn a_full_or_read_only_disk_loses_nothing() {
 fn results_of_format_1_open_whole() {
     let project = Project::new("");
     project.copy_in(&Path::new(REPOSITORY).join("fixtures/format-1"), "");
-    project.sh("mv stored results");
+    project.sh("mv stored results; mv Cargo.toml.in Cargo.toml");
     let rows =
         project.ok("results --format csv --columns group,label,state,changed,x,loss,acc").stdout;
     assert_eq!(rows, project.read("expected.csv"));

@@ -58,7 +58,7 @@ fn every_format_gives_the_same_values_however_it_was_saved() {
 #[test]
 fn ini_values_are_literals_or_constant_expressions_or_text() {
     let project = Project::new("[groups.main]");
-    project.write("p.cfg", "; note\n[m]\na = 1/2\nb = max(3, 7)\nc = True\nd = None\ne = [1,\n   2]\nf = relu\ng = data/train.csv\nh = 2024-01-05\ni = max\nj = C:\\dir\\\nk =\nl = 3 # three\nn = 'x'\no = 007\n");
+    project.write("p.cfg", "; note\n[m]\na = 1/2\nb = max(3, 7)\nc = True\nd = None\ne = [1,\n   2]\nf = relu # usual\ng = data/train.csv\nh = 2024-01-05\ni = max\nj = C:\\dir\\\nk =\nl = 3 # three\nn = 'x'\no = 007\n");
     assert_eq!(
         read(&project, "--params p.cfg"),
         r#"{"m":{"a":0.5,"b":7,"c":true,"d":null,"e":[1,2],"f":"relu","g":"data/train.csv","h":"2024-01-05","i":"max","j":"C:\\dir\\","k":"","l":3,"n":"x","o":"007"}}"#.to_owned() + "\n"
@@ -87,9 +87,13 @@ fn what_cannot_be_read_right_is_refused_by_name() {
         ("p.cfg", "lr = 0,5", "decimal number or a list"),
         ("p.cfg", "stray\nlr = 1", "p.cfg:1"),
         ("p.xlsx", "", "cannot tell the format"),
+        ("p.yaml", "", "sets no parameter"),
     ] {
         project.write(name, text).refuses(&format!("list --params {name}"), &[part]);
     }
+    project
+        .write("p.yaml", encoding_rs::WINDOWS_1251.encode("name: модель").0)
+        .refuses("list --params p.yaml", &["code page"]);
     std::fs::File::create(project.path("big.json")).unwrap().set_len(200 << 20).unwrap();
     project.refuses("list --params big.json", &["limit of 128 MiB"]);
 }
@@ -122,6 +126,9 @@ fn a_spreadsheets_csv_reads_like_a_clean_one() {
         ("a,b\n1 000,2\n", "ambiguous"),
         ("a,b\n0,5,2\n", "has no name"),
         ("1,2\n3,4\n", "header"),
+        ("a,b\n1,x\n2,y\nn/a,z\n", "no number"),
+        ("a,b\n-,-\n1,2\n3,4\n", "no number"),
+        ("a,b\nx,1\nTotal,1\n", "a total"),
         ("a,a\n1,2\n", "set twice"),
         ("a,b\n#DIV/0!,2\n", "spreadsheet error"),
         ("a,b\n\"x,1\ny,2\n", "quote"),

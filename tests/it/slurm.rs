@@ -273,6 +273,19 @@ fn requeues_are_bounded_and_a_time_limit_is_named() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn a_program_under_srun_can_save_before_it_is_requeued() {
+    let _turn = cluster();
+    let project = Project::new("[groups.main]\nwrapper = ['srun']\nslurm.requeue = true")
+        .script("trap 'note saved; exit 0' TERM; [ $EXP_ATTEMPT = 2 ] || hold");
+    project.ok("run --slurm");
+    project.held("main/default");
+    project.sh(&format!("scancel --batch --signal=USR1 {}", job_of(&project, "main/default")));
+    await_end(&project);
+    assert_eq!([project.notes(), project.states()], [["saved"], ["done"]]);
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn emitted_scripts_run_by_hand_and_never_twice() {
     let _turn = cluster();
     let project =

@@ -42,6 +42,21 @@ pub(super) fn rows(source: &Arc<Source>) -> Result<Vec<Params>> {
             .error(format!("the header has the number `{name}` where a parameter's name belongs"))
             .help("put the names in the first row"));
     }
+    if let Some(row) = body.last().filter(|row| {
+        body.len() > 1
+            && ["total", "totals", "grand total"].contains(&row.cells[0].to_lowercase().as_str())
+    }) {
+        return Err(at(row)
+            .error("the last row is a total, which would become a run")
+            .help("remove it"));
+    }
+    let is_of_numbers = |column: usize| {
+        let cells = || {
+            body.iter().filter_map(move |row| row.cells.get(column)).filter(|text| !text.is_empty())
+        };
+        cells().filter(|text| cell::is_numeric(text)).count() * 2 > cells().count()
+    };
+    let numeric_columns: Vec<_> = (0..header.cells.len()).map(is_of_numbers).collect();
     let marks = cell::DecimalMarks::survey(delimiter, body.iter().flat_map(|row| &row.cells));
     let case = |row: &Row| {
         let place = at(row);
@@ -65,6 +80,9 @@ pub(super) fn rows(source: &Arc<Source>) -> Result<Vec<Params>> {
                             .help("name the column, or quote a value that holds the delimiter")
                     })?;
                 let value = cell::value(key, text, &marks).map_err(|error| error.at(&place))?;
+            if numeric_columns[column] && value.is_string() && cell::is_failed_number(text) {
+                return Err(place.error(format!("`{text}` is no number, but stands among the numbers of `{key}`")).help("write a plain number or leave the cell empty; JSON Lines can mix types"));
+            }
                 Ok(Entry {
                     key: key.clone(),
                     place: place.clone(),
@@ -87,7 +105,7 @@ fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     reader.into_records().map_while(std::result::Result::ok).filter_map(|record| {
         let mut cells: Vec<String> = record.iter().map(|cell| cell.trim().to_owned()).collect();
         cells.truncate(cells.iter().rposition(|cell| !cell.is_empty())? + 1);
-        let is_note = cells[0].starts_with("# ") || cells[0].starts_with("sep=");
+        let is_note = ["# ", "sep=", "```"].iter().any(|start| cells[0].starts_with(start));
         (!is_note).then(|| Row { line: record.position().map_or(0, csv::Position::line), cells })
     })
 }

@@ -50,6 +50,10 @@ pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<String, &'static str> 
         (None, Err(_)) if body.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => {
             return Err("it mixes UTF-8 with another encoding");
         }
+        // Western text has accents here and there; whole words of such bytes are another script.
+        (None, Err(_)) if body.windows(4).any(|bytes| bytes.iter().all(|byte| *byte > 0xa0)) => {
+            return Err("it is in a code page other than Windows-1252");
+        }
         (None, Err(_)) => WINDOWS_1252.decode_without_bom_handling(body).0,
     };
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);

@@ -116,5 +116,5 @@ fn value(key: &str, text: &str) -> Result<Value> {
             return expression.value(key, &Params::default());
         }
     }
-    Ok(text.into())
+    Ok(uncommented.into())
 }

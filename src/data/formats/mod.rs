@@ -30,7 +30,12 @@ pub(crate) fn read_params(path: &Path) -> Result<Vec<Assignment>> {
                 .help("parameters come from a .toml, .json, .yaml, .yml, .cfg or .ini file, or from a run's directory"));
         }
     };
-    parse(&read(path)?)?.assignments()
+    let assignments = parse(&read(path)?)?.assignments()?;
+    if assignments.is_empty() {
+        return Err(Error::usage(format!("{} sets no parameter", shown(path)))
+            .help("check that it was saved whole"));
+    }
+    Ok(assignments)
 }
 
 /// One set of parameters per line or row.

@@ -161,6 +161,11 @@ impl SlurmTask {
         Ok(summary)
     }
 
+    /// Without `--batch`, `scancel` signals only the job's steps. If it fails, they are killed when their grace ends.
+    pub(crate) fn ask_steps_to_stop(&self) {
+        let _ = commands::query("scancel", &["--signal=TERM".to_owned(), self.job_name.clone()]);
+    }
+
     fn cause(&self, signal: i32) -> Option<Cause> {
         *self.cause.get_or_init(|| {
             let by_asking = || {

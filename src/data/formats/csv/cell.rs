@@ -35,6 +35,12 @@ pub(super) fn is_numeric(text: &str) -> bool {
     text.contains(|character: char| character.is_ascii_digit()) && bare.parse::<f64>().is_ok()
 }
 
+/// Such as `50%`, `n/a` or `-`, but not a word like `auto`.
+pub(super) fn is_failed_number(text: &str) -> bool {
+    let is_word = text.contains(char::is_alphabetic) && !text.contains(char::is_numeric);
+    !is_numeric(text) && (!is_word || ["n/a", "na", "n.a."].contains(&text.to_lowercase().as_str()))
+}
+
 /// `1,234` or `1.234`.
 fn may_be_thousands(text: &str) -> bool {
     text.trim_start_matches(['-', '+']).split_once(['.', ',']).is_some_and(|(whole, rest)| {
