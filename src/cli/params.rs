@@ -173,7 +173,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
             key.into(),
             parameter
                 .map(|parameter| parameter.kind.as_str())
-                .or(values.first().map(|value| kind(value)))
+                .or(values.first().map(|value| kind(value, experiment.settings.typed)))
                 .into(),
             value,
             (!values.is_empty())
@@ -192,8 +192,10 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
     keys.into_iter().map(row).collect()
 }
 
-fn kind(value: &Value) -> &'static str {
+fn kind(value: &Value, is_typed: bool) -> &'static str {
     match value {
+        // Every leaf of a typed binary is described, so this is an optional struct.
+        Value::Null if is_typed => "table|null",
         Value::Null => "null",
         Value::Bool(_) => "boolean",
         Value::Number(number) if number.is_f64() => "number",

@@ -52,7 +52,7 @@ impl Launch<'_> {
         let notices = &Notices::open(work.kits.iter().any(|kit| kit.recipe.typed));
         let pool = &Pool::new(work, self.gpus);
         let (events, received) = mpsc::channel();
-        let watch = &Watch { store, task, registration, supervisor, pool };
+        let watch = &Watch { task, store, registration, supervisor, pool };
         let (relayed, remarks) = (events.clone(), events.clone());
         let needed = work.kits.iter().map(|_| std::sync::OnceLock::new()).collect();
         let descriptors = Permits::for_threads(slots.len());

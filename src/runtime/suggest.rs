@@ -6,14 +6,16 @@ pub(crate) fn nearest<S: AsRef<str>>(
     candidates: impl IntoIterator<Item = S>,
 ) -> Option<S> {
     let word = word.to_lowercase();
-    let allowed = (word.chars().count() / 3).clamp(1, 4);
+    let length = word.chars().count();
+    let allowed = (length / 3).clamp(1, 4).min(length);
     candidates
         .into_iter()
         .map(|candidate| {
             let lower = candidate.as_ref().to_lowercase();
             // `lr` for `adam.lr` is as likely a slip as a wrong letter.
             let is_leaf = lower.rsplit('.').next() == Some(&word);
-            (if is_leaf { 1 } else { strsim::osa_distance(&word, &lower) }, candidate)
+            let distance = strsim::osa_distance(&word, &lower);
+            (if is_leaf { distance.min(1) } else { distance }, candidate)
         })
         .filter(|(distance, _)| *distance <= allowed)
         .min_by_key(|(distance, _)| *distance)

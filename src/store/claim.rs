@@ -5,7 +5,8 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::sync::Mutex;
+use std::time::{Duration, Instant, SystemTime};
 
 use super::files;
 use super::owner::{self, Owner, Process};
@@ -25,6 +26,7 @@ pub(crate) type IsOver<'a> = &'a dyn Fn(&Ticket) -> Option<bool>;
 pub(crate) struct Slot {
     path: PathBuf,
     inode: u64,
+    touched: Mutex<Instant>,
     owner: Owner,
 }
 
@@ -100,7 +102,7 @@ fn holder_of(path: &Path, dir: &RunDir, is_over: IsOver<'_>) -> Holder {
 
 impl Slot {
     pub(super) fn create(path: PathBuf, owner: Owner) -> Result<Self> {
-        let mut slot = Self { path, inode: 0, owner };
+        let mut slot = Self { path, inode: 0, touched: Mutex::new(Instant::now()), owner };
         slot.write_file()?;
         slot.inode = slot.path.metadata().cannot("read", &slot.path)?.ino();
         Ok(slot)
@@ -124,6 +126,13 @@ impl Slot {
         dir: &RunDir,
         is_over: IsOver<'_>,
     ) -> Result<std::result::Result<Claim<'_>, Holder>> {
+        // A link has its file's time, so the claim of a slot that was idle would be born silent.
+        if let Some(mut touched) =
+            self.touched.lock().ok().filter(|touched| touched.elapsed() > owner::HEARTBEAT)
+        {
+            *touched = Instant::now();
+            owner::touch(&self.path, SystemTime::now());
+        }
         let path = dir.path().join(CLAIM);
         Ok(self.take(&path, dir, is_over)?.map(|()| Claim {
             slot: self,
@@ -236,6 +245,6 @@ impl Drop for Claim<'_> {
 }
 
 /// Shows other hosts that the run's launcher lives, as of `time`.
-pub(crate) fn heartbeat(dir: &RunDir, time: std::time::SystemTime) {
+pub(crate) fn heartbeat(dir: &RunDir, time: SystemTime) {
     owner::touch(&dir.path().join(CLAIM), time);
 }

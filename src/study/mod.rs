@@ -1,6 +1,7 @@
 //! A workspace's declarations and its stored results, seen together. Commands and the library's API call this.
 
 pub(crate) mod catalog;
+mod condition;
 pub(crate) mod dispatch;
 pub(crate) mod garbage;
 mod housekeeping;

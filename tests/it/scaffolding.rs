@@ -14,6 +14,8 @@ pub(crate) fn demo() -> Project {
     let project = sharing_builds(Project::empty());
     project.copy_in(&Path::new(REPOSITORY).join("fixtures/demo"), "");
     project.edit("bandit/Cargo.toml", "../../..", REPOSITORY);
+    // Offline, Cargo then takes the versions that it fetched for the tool itself.
+    std::fs::remove_file(project.path("Cargo.lock")).unwrap();
     // A folder of its own for the binaries, which every copy of the demo names alike.
     let (_, shared) = shared_target();
     project.with_env("CARGO_BUILD_BUILD_DIR", shared).with_env("CARGO_TARGET_DIR", "target")

@@ -27,6 +27,11 @@ fn defaults_are_filled_in_and_modes_do_not_leak() {
         [&json!("12"), &json!(null), &json!({"a": 2.0}), &json!(u64::MAX)]
     );
 
+    let wrapped = project.rows("list main plain --set optimizer.kind=tiger --set optimizer.beta=1");
+    assert_eq!(wrapped[0]["params"]["optimizer"], json!({"kind": "tiger", "beta": 1.0}));
+    project
+        .refuses("check main plain --set optimizer.kind=lion", &["`optimizer.beta` has no value"]);
+
     // A field that the program gains leaves what is stored as it is.
     project.edit("src/main.rs", "    warmup: u32,", "    warmup: u32, fresh: u8,");
     project.edit("src/main.rs", "warmup: 0,", "warmup: 0, fresh: 4,");
@@ -45,6 +50,7 @@ fn mistakes_are_refused_with_their_place_before_any_run() {
         ("layers = [1, 300]", &["`layers[1]` is out of range"]),
         ("adam.lr = 2.0", &["at most 1"]),
         ("ending = 'panik'", &["did you mean `panic`?"]),
+        ("optimizer.kind = 'Lion'", &["did you mean `lion`?"]),
         ("optimizer.kind = 'sdg'", &["did you mean `sgd`?"]),
         ("optimizer.kind = 'sgd'", &["`optimizer.momentum` has no value"]),
         ("optimizer.momentum = 0.9", &["another mode", "only when `optimizer.kind` is \"sgd\""]),

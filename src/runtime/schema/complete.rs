@@ -226,7 +226,7 @@ impl<'a> Walk<'a> {
         modes.passed_over.extend(
             variants
                 .iter()
-                .filter(|variant| !variant.is(chosen))
+                .filter(|variant| !variant.is_same_use(chosen))
                 .map(|variant| (*variant, key_of(chosen))),
         );
         self.choose(chosen, path, defaults, given, modes)

@@ -30,7 +30,7 @@ struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     fn table(&mut self, shape: Shape<'a>, path: &str, defaults: Option<&Value>, mode: &str) {
-        if self.open.iter().any(|open| open.is(shape)) {
+        if self.open.iter().any(|open| open.is(shape) && open.tag() == shape.tag()) {
             return;
         }
         self.open.push(shape);

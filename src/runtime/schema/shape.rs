@@ -35,6 +35,17 @@ impl<'a> Shape<'a> {
         self.usage.get(keyword).or_else(|| self.definition.get(keyword))
     }
 
+    /// A variant that wraps a struct has its tag where it is used, and its fields where that is defined.
+    fn all(self, keyword: &'static str) -> impl Iterator<Item = &'a Value> {
+        let definition = (!std::ptr::eq(self.usage, self.definition)).then_some(self.definition);
+        std::iter::once(self.usage).chain(definition).filter_map(move |schema| schema.get(keyword))
+    }
+
+    /// Unlike `is`, this tells apart two variants that wrap the same struct.
+    pub(super) fn is_same_use(self, other: Self) -> bool {
+        std::ptr::eq(self.usage, other.usage)
+    }
+
     pub(super) fn list(self, keyword: &str) -> &'a [Value] {
         self.get(keyword).and_then(Value::as_array).map_or(&[], Vec::as_slice)
     }
@@ -66,16 +77,18 @@ impl<'a> Shape<'a> {
     }
 
     pub(super) fn fields(self) -> impl Iterator<Item = (&'a str, Self)> {
-        let properties = self.get("properties").and_then(Value::as_object).into_iter().flatten();
+        let properties = self.all("properties").filter_map(Value::as_object).flatten();
         properties.map(move |(name, schema)| (name.as_str(), self.at(schema)))
     }
 
     pub(super) fn field(self, name: &str) -> Option<Self> {
-        Some(self.at(self.get("properties")?.get(name)?))
+        self.all("properties")
+            .find_map(|properties| properties.get(name))
+            .map(|schema| self.at(schema))
     }
 
     pub(super) fn requires(self, name: &str) -> bool {
-        self.list("required").iter().any(|required| required == name)
+        self.all("required").filter_map(Value::as_array).flatten().any(|required| required == name)
     }
 
     /// What a map holds under any key.

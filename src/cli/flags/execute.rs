@@ -1,0 +1,157 @@
+//! Flags that say how runs are executed.
+
+use super::Global;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+
+use crate::error::{Place, Result};
+use crate::manifest::{settings, slurm};
+use crate::study::dispatch;
+
+fn positive<T: TryFrom<u64>>(text: &str) -> std::result::Result<T, String> {
+    text.parse::<u64>()
+        .ok()
+        .filter(|number| *number > 0)
+        .and_then(|number| number.try_into().ok())
+        .ok_or_else(|| "it must be a whole number from 1".to_owned())
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Execution")]
+pub(crate) struct Execute {
+    /// How many runs execute at once; on Slurm, how many tasks [default: 1; on Slurm, no limit]
+    #[arg(short, long, value_name = "N", value_parser = positive::<usize>)]
+    jobs: Option<usize>,
+    /// How many threads each run may use; on Slurm, also its CPUs
+    #[arg(short, long, value_name = "N", value_parser = positive::<u32>)]
+    workers: Option<u32>,
+    /// GPUs for each run: a number, a share such as 0.5, or on Slurm TYPE:N
+    #[arg(long, value_name = "N")]
+    gpus: Option<String>,
+    /// Stop an attempt after this long, such as 90s or 2h
+    #[arg(long, value_name = "TIME", value_parser = settings::parse_timeout)]
+    timeout: Option<Duration>,
+    /// Try a run that fails or times out up to N more times
+    #[arg(long, value_name = "N")]
+    retries: Option<u32>,
+    /// Start no more runs after one has failed
+    #[arg(long)]
+    fail_fast: bool,
+    /// Run with uncommitted changes in spite of `require-clean`
+    #[arg(long)]
+    allow_dirty: bool,
+    /// Build, and say what would run and why; on Slurm, print the scripts
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    #[command(flatten)]
+    slurm: OnSlurm,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Slurm")]
+struct OnSlurm {
+    /// Submit to Slurm and return
+    #[arg(long, overrides_with = "no_slurm")]
+    slurm: bool,
+    /// Execute here in spite of `use-slurm`
+    #[arg(long, conflicts_with = "emit")]
+    no_slurm: bool,
+    /// Follow the jobs to their end; Ctrl-C stops only the following
+    #[arg(long, conflicts_with = "emit")]
+    wait: bool,
+    /// Write scripts for sbatch into DIR, and submit nothing
+    #[arg(long, value_name = "DIR")]
+    emit: Option<PathBuf>,
+    /// The partition to submit to
+    #[arg(long, value_name = "NAME", value_parser = slurm::parse_value)]
+    partition: Option<String>,
+    /// The account to charge
+    #[arg(long, value_name = "NAME", value_parser = slurm::parse_value)]
+    account: Option<String>,
+    /// The quality of service
+    #[arg(long, value_name = "NAME", value_parser = slurm::parse_value)]
+    qos: Option<String>,
+    /// A task's time limit, such as 2:00:00 or 2h
+    #[arg(long, value_parser = slurm::parse_time)]
+    time: Option<String>,
+    /// A task's memory, such as 8G
+    #[arg(long, value_name = "SIZE", value_parser = slurm::parse_memory)]
+    mem: Option<String>,
+    /// A task's CPUs
+    #[arg(long, value_name = "N", value_parser = positive::<u32>)]
+    cpus: Option<u32>,
+    /// Features that a node must have
+    #[arg(long, value_name = "FEATURES", value_parser = slurm::parse_value)]
+    constraint: Option<String>,
+    /// Nodes to avoid
+    #[arg(long, value_name = "NODES", value_parser = slurm::parse_value)]
+    exclude: Option<String>,
+    /// Put N runs in each task
+    #[arg(long, value_name = "N", value_parser = positive::<u32>)]
+    pack: Option<u32>,
+    /// Requeue a task that nears its time limit or is preempted, up to N times [default: 10]
+    #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = slurm::parse_requeue)]
+    requeue: Option<u32>,
+    /// A shell line to run before each task, instead of the manifest's
+    #[arg(long, value_name = "LINE")]
+    setup: Option<Vec<String>>,
+    /// An option for sbatch, such as --nice=10, instead of the manifest's
+    #[arg(long = "extra", value_name = "OPTION", allow_hyphen_values = true, value_parser = slurm::parse_extra)]
+    sbatch_options: Option<Vec<String>>,
+}
+
+impl Execute {
+    pub(crate) fn options(self, global: &Global) -> Result<dispatch::Options> {
+        let on = self.slurm;
+        let invalid = |message: String| Place::named("`--gpus`").error(message);
+        let typed_gpus = self
+            .gpus
+            .as_deref()
+            .filter(|gpus| gpus.contains(':'))
+            .map(slurm::parse_gpus)
+            .transpose()
+            .map_err(invalid)?;
+        let gpus = self
+            .gpus
+            .as_deref()
+            .and_then(|gpus| gpus.rsplit(':').next())
+            .map(settings::parse_gpus)
+            .transpose()
+            .map_err(invalid)?;
+        Ok(dispatch::Options {
+            jobs: self.jobs,
+            workers: self.workers,
+            gpus,
+            timeout: self.timeout,
+            retries: self.retries,
+            fail_fast: self.fail_fast,
+            allow_dirty: self.allow_dirty,
+            dry_run: self.dry_run,
+            verbosity: global.verbose,
+            use_slurm: (on.slurm || on.emit.is_some())
+                .then_some(true)
+                .or(on.no_slurm.then_some(false)),
+            slurm: slurm::Slurm {
+                partition: on.partition,
+                account: on.account,
+                qos: on.qos,
+                time: on.time,
+                mem: on.mem,
+                cpus: on.cpus,
+                gpus: typed_gpus,
+                constraint: on.constraint,
+                exclude: on.exclude,
+                pack: on.pack,
+                requeue: on.requeue,
+                setup: on.setup,
+                extra: on.sbatch_options,
+                template: None,
+            },
+            wait: on.wait,
+            emit: on.emit,
+            keeps_stdout: false,
+        })
+    }
+}

@@ -1,0 +1,89 @@
+//! Flags that every command takes.
+
+use std::path::PathBuf;
+
+use clap::{ArgAction, Args, ColorChoice, ValueHint};
+
+use crate::error::Result;
+use crate::manifest::packages::Cargo;
+use crate::manifest::{self};
+use crate::study::Study;
+use crate::terminal::shell;
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options", next_display_order = 900)]
+pub(crate) struct Global {
+    /// Path to Cargo.toml
+    #[arg(long, global = true, value_name = "PATH")]
+    manifest_path: Option<PathBuf>,
+    /// Keep results here instead of in the workspace's `output-dir`
+    #[arg(long, global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(crate) output_dir: Option<PathBuf>,
+    /// Read one more config file, and perhaps a preset of it
+    #[arg(long, global = true, value_name = "FILE[:PRESET]", value_hint = ValueHint::FilePath)]
+    config: Vec<String>,
+    /// Apply a `[presets.NAME]` table
+    #[arg(long, global = true, value_name = "NAME")]
+    preset: Vec<String>,
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN")]
+    color: Option<ColorChoice>,
+    /// Print only warnings and failures
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+    /// Show every run's output, and have runs log at `info` (-vv: `debug`)
+    #[arg(short, long, global = true, action = ArgAction::Count)]
+    pub(super) verbose: u8,
+    /// Have Cargo leave Cargo.lock as it is
+    #[arg(long, global = true)]
+    locked: bool,
+    /// Have Cargo stay off the network
+    #[arg(long, global = true)]
+    offline: bool,
+    /// Both --locked and --offline
+    #[arg(long, global = true)]
+    frozen: bool,
+}
+
+impl Global {
+    fn color(&self) -> Option<ColorChoice> {
+        self.color
+            .or_else(|| std::env::var("CARGO_TERM_COLOR").ok()?.parse().ok())
+            .filter(|choice| *choice != ColorChoice::Auto)
+    }
+
+    pub(crate) fn apply(&self) {
+        shell::set_quiet(self.quiet);
+        if let Some(choice) = self.color() {
+            if choice == ColorChoice::Always {
+                anstream::ColorChoice::Always
+            } else {
+                anstream::ColorChoice::Never
+            }
+            .write_global();
+        }
+    }
+
+    pub(crate) fn options(&self) -> manifest::Options {
+        let flags =
+            [(self.locked, "--locked"), (self.offline, "--offline"), (self.frozen, "--frozen")]
+                .into_iter()
+                .filter(|(is_set, _)| *is_set)
+                .map(|(_, flag)| flag)
+                .collect();
+        let color = self
+            .color()
+            .map(|choice| if choice == ColorChoice::Always { "always" } else { "never" });
+        manifest::Options {
+            manifest_path: self.manifest_path.clone(),
+            output_dir: self.output_dir.clone(),
+            configs: self.config.clone(),
+            presets: self.preset.clone(),
+            cargo: Cargo { flags, quiet: self.quiet, color, folder: None },
+        }
+    }
+
+    pub(crate) fn open(&self) -> Result<Study> {
+        Study::open(&self.options())
+    }
+}

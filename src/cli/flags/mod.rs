@@ -1,0 +1,11 @@
+//! Flags that several commands share.
+
+mod execute;
+mod global;
+mod select;
+mod vary;
+
+pub(super) use execute::Execute;
+pub(super) use global::Global;
+pub(super) use select::{Select, Stored};
+pub(super) use vary::{Set, Vary};

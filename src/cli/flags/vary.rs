@@ -1,0 +1,76 @@
+//! Flags that change parameters.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+
+use crate::data::formats;
+use crate::data::node::{Assignment, Node};
+use crate::error::{Error, Place, Result, shown};
+use crate::plan::overrides::{Flag, Overrides};
+use crate::store::run_dir::{PARAMS, RunDir};
+
+#[derive(Args)]
+#[command(next_help_heading = "Parameters")]
+pub(crate) struct Set {
+    /// Take parameters from a TOML, JSON, YAML or INI file, or from a run's directory
+    #[arg(long = "params", value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Change a parameter; `+KEY=VALUE` adds one
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl Set {
+    pub(crate) fn overrides(&self) -> Result<Overrides> {
+        let from_files = self.files.iter().map(read_params).collect::<Result<Vec<_>>>()?.concat();
+        Ok(Overrides {
+            from_files,
+            flags: self
+                .set
+                .iter()
+                .map(|argument| Flag::parse(argument, false))
+                .collect::<Result<_>>()?,
+            extra_args: Vec::new(),
+        })
+    }
+}
+
+/// A run's record is preferred to its parameter file, because it leaves out what is volatile and keeps `{workspace}`.
+fn read_params(path: impl AsRef<std::path::Path>) -> Result<Vec<Assignment>> {
+    let path = path.as_ref();
+    if !path.is_dir() {
+        return formats::read_params(path);
+    }
+    match RunDir::at(path.to_owned()).record() {
+        Some(record) => {
+            Node::from_json(record.ran_with().nested(), &Place::named(shown(path))).assignments()
+        }
+        None if path.join(PARAMS).exists() => formats::read_params(&path.join(PARAMS)),
+        None => Err(Error::usage(format!("{} is not a run's directory", shown(path)))
+            .help("give `--params` a file, or a folder that holds exp.params.json")),
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Parameters")]
+pub(crate) struct Vary {
+    #[command(flatten)]
+    set: Set,
+    /// Sweep a parameter over `a,b,c`, `0..5`, `linspace(0, 1, 5)` or the like
+    #[arg(long, value_name = "KEY=AXIS")]
+    sweep: Vec<String>,
+    /// More arguments for the program
+    #[arg(last = true, value_name = "ARGS", value_hint = ValueHint::Other)]
+    extra: Vec<String>,
+}
+
+impl Vary {
+    pub(crate) fn overrides(&self) -> Result<Overrides> {
+        let mut overrides = Overrides { extra_args: self.extra.clone(), ..self.set.overrides()? };
+        for argument in &self.sweep {
+            overrides.flags.push(Flag::parse(argument, true)?);
+        }
+        Ok(overrides)
+    }
+}
