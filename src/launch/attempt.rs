@@ -1,6 +1,5 @@
 //! One execution of a run. A Slurm task goes through this same code as a local job.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
@@ -9,14 +8,12 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use serde_json::Value;
 
 use super::event::Event;
 use super::job::{Intent, Job, Kit};
 use super::supervisor::Stop;
 use super::worker::Context;
 use crate::build::environment;
-use crate::data::literal;
 use crate::data::params::Params;
 use crate::error::{Error, IoContext, Result, shown};
 use crate::plan::label;
@@ -27,8 +24,7 @@ use crate::store::claim::Claim;
 use crate::store::owner::Process;
 use crate::store::record::{Attempt, End, Outcome, Record, State};
 use crate::store::run_dir::{RunDir, read_small};
-use crate::store::{Store, files, log};
-use crate::text;
+use crate::store::{Store, files, metrics};
 
 /// A run this long is flushed to disk before it counts as done; for shorter ones that would cost more than redoing them.
 const DURABLE_FROM: Duration = Duration::from_secs(5);
@@ -291,7 +287,12 @@ impl Execution<'_, '_> {
         // A program that empties its directory takes the claim with it, and may still have done its work.
         let reclaimed = if self.claim.is_held() { None } else { Some(self.reclaim(record)?) };
         write(&self.dir.params_file(false), stored_params, false)?;
-        capture(&self.kit.recipe.capture, &self.dir.log(), log_offset, &mut record.captured);
+        metrics::capture(
+            &self.kit.recipe.capture,
+            &self.dir.log(),
+            log_offset,
+            &mut record.captured,
+        );
         if is_durable {
             self.dir.sync()?;
         }
@@ -329,40 +330,4 @@ fn locate(program: &str, workspace: &str) -> PathBuf {
                 })
         })
         .unwrap_or_else(|| program.into())
-}
-
-/// The last match of each pattern: its first group, or else all of it.
-fn capture(
-    patterns: &BTreeMap<String, String>,
-    log: &Path,
-    offset: u64,
-    captured: &mut BTreeMap<String, Value>,
-) {
-    if patterns.is_empty() {
-        return;
-    }
-    let compiled: Vec<_> = patterns
-        .iter()
-        .filter_map(|(name, pattern)| Some((name, regex::bytes::Regex::new(pattern).ok()?)))
-        .collect();
-    let _ = log::for_each_line(log, offset, |line| {
-        let plain = line.contains(&0x1b).then(|| anstream::adapter::strip_bytes(line).into_vec());
-        let line = plain.as_deref().unwrap_or(line);
-        for (name, pattern) in compiled.iter().filter(|(_, pattern)| pattern.is_match(line)) {
-            if let Some(found) = pattern
-                .captures_iter(line)
-                .last()
-                .and_then(|groups| groups.get(1).or(groups.get(0)))
-            {
-                let found = text::fit(&String::from_utf8_lossy(found.as_bytes()), 1000);
-                captured.insert(
-                    (*name).clone(),
-                    literal::number(name, found.trim())
-                        .ok()
-                        .flatten()
-                        .unwrap_or_else(|| found.into()),
-                );
-            }
-        }
-    });
 }

@@ -1,6 +1,7 @@
 //! Reading what a run reported. Nothing that a program writes can make this fail.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
@@ -8,8 +9,8 @@ use serde_json::Value;
 
 use super::log;
 use super::run_dir::{METRICS, RunDir, read_small};
-use crate::data::formats;
 use crate::data::params::{Key, Params, flatten};
+use crate::data::{formats, literal};
 
 const STEP: &str = "step";
 /// A program that invents a name per line must not fill our memory.
@@ -123,4 +124,40 @@ pub(crate) fn curves(dir: &RunDir) -> BTreeMap<Key, Curve> {
         curve.shrink_to_fit();
     }
     curves
+}
+
+/// The last match of each pattern: its first group, or else all of it.
+pub(crate) fn capture(
+    patterns: &BTreeMap<String, String>,
+    log: &Path,
+    offset: u64,
+    captured: &mut BTreeMap<String, Value>,
+) {
+    if patterns.is_empty() {
+        return;
+    }
+    let compiled: Vec<_> = patterns
+        .iter()
+        .filter_map(|(name, pattern)| Some((name, regex::bytes::Regex::new(pattern).ok()?)))
+        .collect();
+    let _ = log::for_each_line(log, offset, |line| {
+        let plain = line.contains(&0x1b).then(|| anstream::adapter::strip_bytes(line).into_vec());
+        let line = plain.as_deref().unwrap_or(line);
+        for (name, pattern) in compiled.iter().filter(|(_, pattern)| pattern.is_match(line)) {
+            if let Some(found) = pattern
+                .captures_iter(line)
+                .last()
+                .and_then(|groups| groups.get(1).or(groups.get(0)))
+            {
+                let found = crate::text::fit(&String::from_utf8_lossy(found.as_bytes()), 1000);
+                captured.insert(
+                    (*name).clone(),
+                    literal::number(name, found.trim())
+                        .ok()
+                        .flatten()
+                        .unwrap_or_else(|| found.into()),
+                );
+            }
+        }
+    });
 }

@@ -232,9 +232,15 @@ impl Study {
     }
 
     pub(crate) fn metrics(&self, entry: &Entry) -> Params {
-        entry
-            .digest()
-            .map(|digest| metrics::latest(&self.store.run(&entry.name), &digest.captured))
-            .unwrap_or_default()
+        let Some(digest) = entry.digest() else { return Params::default() };
+        let dir = self.store.run(&entry.name);
+        let mut captured = digest.captured.clone();
+        // A pattern that was declared after the run has not seen its log yet.
+        if let Some((declared, stored)) = entry.resolver.as_ref().zip(entry.recipe())
+            && declared.recipe.capture != stored.capture
+        {
+            metrics::capture(&declared.recipe.capture, &dir.log(), 0, &mut captured);
+        }
+        metrics::latest(&dir, &captured)
     }
 }

@@ -110,6 +110,8 @@ fn metrics_come_from_all_three_sources() {
         json!({"a": 2, "acc": 0.9, "phase": "test", "text": "NaN is fine", "val.loss": Value::Null, "b": Value::Null})
     );
     assert_eq!(column(&project, "--columns acc,metrics.acc,val.loss"), ["mine,0.9,-inf"]);
+    project.edit("Cargo.toml", "phase =", "later =");
+    assert_eq!(column(&project, "--columns phase,later,changed"), ["test,test,false"]);
 }
 
 #[test]
