@@ -320,14 +320,5 @@ fn locate(program: &str, workspace: &str) -> PathBuf {
     if program.contains('/') {
         return Path::new(workspace).join(program);
     }
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    std::env::split_paths(&path)
-        .map(|folder| folder.join(program))
-        .find(|path| {
-            path.is_absolute()
-                && path.metadata().is_ok_and(|file| {
-                    file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o111 != 0
-                })
-        })
-        .unwrap_or_else(|| program.into())
+    platform::find_on_path(program).unwrap_or_else(|| program.into())
 }

@@ -1,7 +1,6 @@
 //! Work that is ready to execute. It needs no manifest and no Cargo, and can be written down for Slurm.
 
 use std::collections::BTreeMap;
-
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,7 +29,6 @@ pub(crate) struct Kit {
     /// The hash of the frozen binary.
     pub(crate) binary: String,
     pub(crate) cargo_env: Vec<Variable>,
-
     pub(crate) provenance: Box<RawValue>,
     pub(crate) machine_env: BTreeMap<String, Template>,
     /// Variables that hold our own secrets, which a program could spill into its log.

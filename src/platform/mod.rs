@@ -6,7 +6,8 @@ mod os;
 #[cfg(target_os = "linux")]
 mod spawner;
 
-use std::path::Path;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
@@ -27,6 +28,14 @@ pub(crate) fn hostname() -> &'static str {
             .into_owned()
     });
     &NAME
+}
+
+/// The first executable of that name in an absolute folder of the PATH.
+pub(crate) fn find_on_path(program: &str) -> Option<PathBuf> {
+    let is_executable = |file: fs::Metadata| file.is_file() && file.mode() & 0o111 != 0;
+    std::env::split_paths(&std::env::var_os("PATH")?)
+        .map(|folder| folder.join(program))
+        .find(|path| path.is_absolute() && path.metadata().is_ok_and(is_executable))
 }
 
 pub(crate) fn user_id() -> u32 {

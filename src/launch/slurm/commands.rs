@@ -1,7 +1,6 @@
 //! Every call of a Slurm command.
 
 use std::collections::{BTreeMap, BTreeSet};
-
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -93,8 +92,7 @@ pub(super) fn query(program: &str, args: &[String]) -> io::Result<String> {
 }
 
 pub(crate) fn require_sbatch() -> Result {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    if std::env::split_paths(&path).any(|folder| folder.join("sbatch").is_file()) {
+    if crate::platform::find_on_path("sbatch").is_some() {
         return Ok(());
     }
     Err(Error::failure("`sbatch` is not on the PATH, so nothing can be submitted from this machine")

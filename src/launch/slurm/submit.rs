@@ -1,7 +1,6 @@
 //! Handing arrays to Slurm, or writing them out for the user to hand over.
 
 use std::collections::{BTreeSet, HashMap};
-
 use std::fmt::Write as _;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
