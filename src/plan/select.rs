@@ -114,7 +114,8 @@ impl Selector {
     pub(crate) fn may_match(&self, path: &str) -> bool {
         self.is_everything()
             || self.patterns.iter().any(|pattern| {
-                let literal = pattern.text.split(WILDCARDS).next().unwrap_or_default();
+                let is_wild = |character| pattern.glob.is_some() && WILDCARDS.contains(&character);
+                let literal = pattern.text.split(is_wild).next().unwrap_or_default();
                 pattern.subjects(path).any(|subject| {
                     let is_open = |rest: &str| {
                         pattern.glob.is_some() || rest.is_empty() || rest.starts_with('/')

@@ -106,6 +106,14 @@ fn a_name_does_not_select_or_plan_those_that_only_start_like_it() {
 }
 
 #[test]
+fn a_name_with_glob_characters_is_selected_as_typed_or_by_its_path() {
+    let project = Project::new("[groups.main.experiments]\n'top[' = {}\n'v[1]' = {}");
+    assert_eq!(project.labels("main 'top['"), ["top["]);
+    project.ok("run main 'v[1]'");
+    assert_eq!(project.labels("'results/main/v[1]'"), ["v[1]"]);
+}
+
+#[test]
 fn a_newcomer_is_told_how_to_start() {
     Project::empty().refuses("list", &["could not find `Cargo.toml`", "cargo exp new"]);
     Project::new("").ok("list").says(&["cargo exp new NAME"]);
