@@ -83,6 +83,7 @@ fn origin(record: &Record) -> Params {
         "rustc": made.toolchain.rustc, "target": made.toolchain.target, "rustflags": made.toolchain.rustflags, "profile": made.profile, "features": made.features,
         "args": recipe.args, "extra args": recipe.extra_args, "env": recipe.env, "wrapper": recipe.wrapper, "needed runs": attempt.needs, "host": attempt.host, "cpu": attempt.cpu_model, "workers": attempt.workers,
         "rev": recipe.target.rev, "command": made.external.map(|external| external.path), "other sources": (!trees.is_empty()).then_some(trees),
+        "kernel": attempt.kernel, "cpu governor": attempt.cpu_governor,
         "build settings": made.toolchain.settings, "build-env": recipe.target.build_env,
     });
     if let Value::Object(fields) = &mut origin {

@@ -192,6 +192,8 @@ fn write_attempt(
             .as_ref()
             .map_or_else(|| attempt.host.clone(), |model| format!("{} ({model})", attempt.host)),
     )?;
+    field(out, "kernel", attempt.kernel.as_deref().unwrap_or_default())?;
+    field(out, "CPU governor", attempt.cpu_governor.as_deref().unwrap_or_default())?;
     field(out, "Slurm job", attempt.slurm_job.as_deref().unwrap_or_default())?;
     let shared = if attempt.cpus_are_shared { " (shared with another launcher's run)" } else { "" };
     field(

@@ -217,6 +217,8 @@ impl Execution<'_, '_> {
             vouched: None,
             host: platform::hostname().to_owned(),
             cpu_model: CPU_MODEL.clone(),
+            kernel: Some(platform::kernel_release().to_owned()),
+            cpu_governor: platform::cpu_governor(self.cpus()),
             slurm_job: self.context.job_name().cloned(),
             log_offset,
             inherited: leftovers.inherited(&self.dir),

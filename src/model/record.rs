@@ -117,6 +117,12 @@ pub(crate) struct Attempt {
     pub(crate) host: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) cpu_model: Option<String>,
+    /// The kernel's release, as `uname -r` prints it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) kernel: Option<String>,
+    /// The policy that set the CPU's frequency when the attempt began, such as `powersave`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) cpu_governor: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) slurm_job: Option<String>,
     /// Where its output starts in `exp.log`.

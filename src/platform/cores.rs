@@ -1,7 +1,8 @@
 //! The physical cores that this process may use.
 
 use std::collections::BTreeMap;
-use std::fs::{File, TryLockError};
+use std::fs::{self, File, TryLockError};
+use std::sync::LazyLock;
 
 use super::os;
 
@@ -16,6 +17,16 @@ pub(crate) struct Core {
 /// `None` where a process cannot be bound to them.
 pub(crate) fn physical_cores() -> Option<Vec<Core>> {
     os::cpus().map(cores_of)
+}
+
+/// Returns the frequency governor of the first of the `pinned` CPUs, or else of the first CPU that
+/// this process may use. Most virtual machines have none.
+pub(crate) fn cpu_governor(pinned: &[usize]) -> Option<String> {
+    static FIRST_CPU: LazyLock<Option<usize>> = LazyLock::new(|| Some(os::cpus()?.first()?.0));
+    let cpu = pinned.first().copied().or(*FIRST_CPU)?;
+    // It is read each time, since a laptop may change it when it is unplugged.
+    let name = fs::read_to_string(os::cpu_folder(cpu).join("cpufreq/scaling_governor")).ok()?;
+    Some(name.trim().to_owned()).filter(|name| !name.is_empty())
 }
 
 fn cores_of(cpus: Vec<(usize, usize)>) -> Vec<Core> {

@@ -29,7 +29,7 @@ use std::{fs, io};
 use rustix::process::Resource;
 use rustix::time::ClockId;
 
-pub(crate) use cores::{Core, physical_cores};
+pub(crate) use cores::{Core, cpu_governor, physical_cores};
 #[cfg(target_os = "macos")]
 pub(crate) use forking::Spawner;
 pub(crate) use invocation::{Environment, Invocation, Placement, Started};
@@ -51,6 +51,13 @@ pub(crate) fn hostname() -> &'static str {
     static NAME: LazyLock<String> =
         LazyLock::new(|| rustix::system::uname().nodename().to_string_lossy().into_owned());
     &NAME
+}
+
+/// Returns the kernel's release, as `uname -r` prints it.
+pub(crate) fn kernel_release() -> &'static str {
+    static RELEASE: LazyLock<String> =
+        LazyLock::new(|| rustix::system::uname().release().to_string_lossy().into_owned());
+    &RELEASE
 }
 
 /// A call of another tool, such as git. Its start shows in the diagnostics.

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Project, has};
+use crate::support::{Output, Project, has};
 
 fn provenance(project: &Project) -> Value {
     project.record("main/default")["attempts"][0]["provenance"].clone()
@@ -48,12 +48,48 @@ fn a_record_says_what_made_it_and_keeps_no_secret() {
         attempt["end"]["peak_memory_bytes"].as_u64().unwrap() > 0
             && attempt["end"]["wall_seconds"].as_f64().unwrap() > 0.0
     );
-    assert_eq!(project.sh("grep -rl s3cret results || true").stdout, "");
+    // Exit code 1 means that grep read everything and found nothing.
+    Output::of(project.program("grep").args(["-rl", "s3cret", "results"])).exits(1);
     assert_eq!(project.sh("git count-objects; git status --short").stdout, objects);
     has(
         &project.ok("show main").stdout,
         &[&commit[..12], "with uncommitted changes", "peak memory", "--cfg marked"],
     );
+}
+
+#[test]
+fn the_kernel_is_recorded_shown_and_compared() {
+    let project = Project::new("[groups.main.experiments]\na = {}\nb = {}");
+    project.ok("run");
+    let release = project.sh("uname -r").stdout.trim().to_owned();
+    assert_eq!(project.record("main/a")["attempts"][0]["kernel"], release);
+    has(&project.ok("show main a").stdout, &[&format!("kernel {release}\n")]);
+    project.edit("results/main/b/exp.run.json", &release, "2.6.32");
+    has(&project.ok("diff main/a main/b").stdout, &["kernel: ", &release, "2.6.32"]);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_cpu_governor_is_recorded_as_each_attempt_finds_it() {
+    let project = Project::new("[groups.main.experiments]\na = {}\nb = {}\nc = {}").script(
+        "for file in /sys/devices/system/cpu/cpu*/cpufreq/scaling_governor; do
+            if [ $EXP_LABEL = a ]; then echo powersave > $file; else rm -f $file; fi
+        done",
+    );
+    // In a mount namespace of its own, an empty folder stands in for the machine's CPUs.
+    project.sh("unshare --mount sh -ec 'mount -t tmpfs none /sys/devices/system/cpu
+        for cpu in $(seq 0 $(grep -c ^processor /proc/cpuinfo)); do
+            mkdir -p /sys/devices/system/cpu/cpu$cpu/cpufreq
+            echo performance > /sys/devices/system/cpu/cpu$cpu/cpufreq/scaling_governor
+        done
+        cargo-exp run -j1'");
+    let governor = |run| project.record(run)["attempts"][0]["cpu_governor"].take();
+    assert_eq!(
+        ["main/a", "main/b", "main/c"].map(governor),
+        [json!("performance"), json!("powersave"), Value::Null]
+    );
+    has(&project.ok("show main a").stdout, &["CPU governor performance\n"]);
+    has(&project.ok("diff main/a main/b").stdout, &["cpu governor: ", "performance", "powersave"]);
 }
 
 #[test]
