@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::support::{Project, REPOSITORY, has};
+use crate::support::{Output, Project, REPOSITORY, has, prepared};
 
 fn stored_in(format: u32) -> Project {
     let project = Project::new("");
@@ -59,4 +59,24 @@ fn results_of_format_2_open_whole() {
     project.ok("report");
     project.ok("run solve").says(&["4 skipped"]);
     project.ok("run tune").says(&["5 skipped", "0 to come"]);
+}
+
+#[test]
+#[ignore = "builds the releases of formats 1 and 2"]
+fn what_each_release_has_run_is_read_continued_and_not_repeated() {
+    for format in ["1", "2"] {
+        let project = Project::new("[groups.main]\nsweep.grid.x = [1, 2]").script(
+            "note $EXP_LABEL; echo '{\"loss\": 0.5}' > metrics.json\n\
+             [ $EXP_LABEL = default/x=1 ] || [ -e $W/release ]",
+        );
+        Output::of(project.program(prepared("release", &[format])).args(["run", "-j1"])).exits(1);
+        assert_eq!(project.states(), ["done", "failed"], "format {format}");
+        assert_eq!(project.listed("changed", ""), ["false", "false"], "format {format}");
+        project.release();
+        project.ok("resume main").says(&["attempt 2"]);
+        project.ok("run").says(&["2 skipped"]);
+        assert_eq!(project.notes(), ["default/x=1", "default/x=2", "default/x=2"]);
+        let table = project.ok("results --format csv --columns x,state,loss").stdout;
+        assert_eq!(table, "x,state,loss\n1,done,0.5\n2,done,0.5\n", "format {format}");
+    }
 }
