@@ -1,7 +1,7 @@
 //! The tool as `cargo package` ships it, with the checkout out of reach.
 
 use crate::scaffolding::sharing_builds;
-use crate::support::{Project, REPOSITORY, has};
+use crate::support::{Output, Project, REPOSITORY, has};
 
 #[test]
 #[ignore = "compiles the tool a second time"]
@@ -16,7 +16,14 @@ fn the_packaged_tool_works_in_an_empty_folder() {
     ));
     let project = sharing_builds(project);
     let name = project.unique_name();
-    let output = project.sh(&format!("type -p cargo-exp; cargo-exp new {name}; cargo-exp run; cargo-exp results --over seed; cargo-exp report; ! grep -r '{REPOSITORY}/' --include=Cargo.toml ."));
+    let output = project.sh(&format!("type -p cargo-exp; cargo-exp new {name}; cargo-exp run; cargo-exp results --over seed; cargo-exp report"));
+    Output::of(project.program("grep").args([
+        "-rF",
+        "--include=Cargo.toml",
+        &format!("{REPOSITORY}/"),
+        ".",
+    ]))
+    .exits(1);
     assert!(!output.stdout.starts_with(REPOSITORY));
     has(&output.says(&["6 done"]).stdout, &["loss"]);
     has(&project.read("results/report.html"), &["function chartOf(", "class Chart "]);

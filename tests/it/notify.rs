@@ -130,7 +130,7 @@ fn a_thousand_failures_make_one_thread_with_a_handful_of_harmless_replies() {
             && !said.contains(TOKEN)
             && !output.stderr.contains(TOKEN)
     );
-    assert_eq!(project.sh(&format!("grep -rl {TOKEN} results || true")).stdout, "");
+    project.assert_nowhere(TOKEN, "results");
 }
 
 #[test]
@@ -199,8 +199,12 @@ fn a_bucket_that_stumbles_is_tried_again() {
     let server = Slack::start(&[(503, ""), (429, "")]);
     let project = Project::new("backup.url = 'gs://b/p'\n[groups.main]")
         .with_env("STORAGE_EMULATOR_HOST", &server.url)
-        .with_env("GOOGLE_OAUTH_ACCESS_TOKEN", "dummy");
-    assert!(!project.ok("run").stderr.contains("warning"));
+        .with_env("GOOGLE_OAUTH_ACCESS_TOKEN", "dummy")
+        .script("hold");
+    let launcher = project.start("run");
+    wait_until("the upload of the parameters has begun", || !server.sent("/").is_empty());
+    project.release();
+    assert!(!launcher.finish().exits(0).stderr.contains("warning"));
     let sent = |file: &str| {
         server.sent(&format!(
             "/upload/storage/v1/b/b/o?uploadType=media&name=p%2Fmain%2Fdefault%2F{file}"

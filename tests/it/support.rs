@@ -277,6 +277,12 @@ impl Project {
         Output::of(self.program("bash").args(["-ec", script])).exits(0)
     }
 
+    /// Asserts that no file at or below `path` holds `text`. A `grep` that cannot search fails too.
+    #[track_caller]
+    pub(crate) fn assert_nowhere(&self, text: &str, path: &str) {
+        Output::of(self.program("grep").args(["-rlF", "--", text, path])).exits(1);
+    }
+
     #[track_caller]
     pub(crate) fn commit(&self) -> String {
         self.sh("git init -qb trunk; echo /target > .gitignore; cargo generate-lockfile -q; git add -A; git -c user.name=test -c user.email=test@example.org commit -qm work; git rev-parse HEAD").stdout.trim().to_owned()
