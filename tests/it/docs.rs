@@ -13,10 +13,10 @@ use regex::Regex;
 use crate::scaffolding::{demo, sharing_builds};
 use crate::support::{Output, PROBE, Project, REPOSITORY};
 
-const PACKAGE: &str =
+pub(crate) const PACKAGE: &str =
     "[package]\nname = 'train'\nedition = '2024'\n[profile.release]\nopt-level = 0\n";
 
-fn read(page: &str) -> String {
+pub(crate) fn read(page: &str) -> String {
     fs::read_to_string(Path::new(REPOSITORY).join(page)).unwrap()
 }
 
@@ -47,7 +47,7 @@ fn follow_tutorial() -> Project {
 }
 
 /// `header` is what a manifest needs above the page's `toml` blocks.
-fn follow_in(project: &Project, header: &str, page: &str) {
+pub(crate) fn follow_in(project: &Project, header: &str, page: &str) {
     let mut commands = 0;
     for (language, body) in
         page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
