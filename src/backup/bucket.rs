@@ -6,17 +6,21 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::time::Duration;
 
+use reqwest::blocking::{RequestBuilder, Response};
+use reqwest::{Method, Url};
+
 use super::fault::{Fault, Reach, Result};
 use super::token::Tokens;
-use crate::http::{self, Address, Client, Method, Request, Response, escaped};
+use crate::http::{self, HttpClient, escaped};
 use upload::Content;
 
+const TIMEOUT: Duration = Duration::from_secs(30);
 const TRIES: u32 = 4;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 
 pub(super) struct Bucket {
-    client: Client,
-    server: Address,
+    client: HttpClient,
+    server: Url,
     name: String,
     /// Empty, or ending in `/`.
     prefix: String,
@@ -26,7 +30,7 @@ pub(super) struct Bucket {
     objects: HashMap<String, String>,
     is_listed: bool,
     /// Where each unfinished upload goes on, by name and MD5.
-    sessions: HashMap<(String, String), Address>,
+    sessions: HashMap<(String, String), Url>,
 }
 
 /// Before try number `attempt`, counted from 0.
@@ -43,7 +47,7 @@ impl Bucket {
             Some(host) => format!("http://{host}"),
             None => "https://storage.googleapis.com".to_owned(),
         };
-        let server: Address = server.parse().map_err(|error| {
+        let server = http::parse_url(&server).map_err(|error| {
             Reach::Setup.because(format!("STORAGE_EMULATOR_HOST is not a valid address: {error}"))
         })?;
         let (name, prefix) = location.split_once('/').unwrap_or((location, ""));
@@ -53,10 +57,11 @@ impl Bucket {
             .flat_map(|part| [part, "/"])
             .collect();
         let given = std::env::var("GOOGLE_OAUTH_ACCESS_TOKEN").ok();
+        let tokens = Tokens::new(&server, emulator.is_some(), given.as_deref());
         Ok(Self {
-            client: Client::new(&server, Duration::from_secs(30))
+            client: HttpClient::new(&server, tokens.may_send_any(), TIMEOUT)
                 .map_err(|cause| Reach::Setup.because(cause))?,
-            tokens: Tokens::new(&server, emulator.is_some(), given.as_deref()),
+            tokens,
             server,
             name: name.to_owned(),
             prefix,
@@ -72,8 +77,16 @@ impl Bucket {
         format!("storage/v1/b/{}/o", escaped(&self.name))
     }
 
+    /// Starts a request to `path` below the server's address. `path` and `query` are already escaped.
+    fn request(&self, method: Method, path: &str, query: Option<&str>) -> RequestBuilder {
+        let mut url = self.server.clone();
+        url.set_path(&format!("{}/{path}", self.server.path().trim_end_matches('/')));
+        url.set_query(query);
+        self.client.request(method, url)
+    }
+
     /// Tries again while the fault may pass.
-    fn send(&mut self, harmless: &[u16], request: &Request<'_>) -> Result<Response> {
+    fn send(&mut self, harmless: &[u16], request: &RequestBuilder) -> Result<Response> {
         let mut attempt = 0;
         loop {
             match self.send_once(harmless, request) {
@@ -85,7 +98,7 @@ impl Bucket {
     }
 
     /// An answer whose status is `harmless` is no error.
-    fn send_once(&mut self, harmless: &[u16], request: &Request<'_>) -> Result<Response> {
+    fn send_once(&mut self, harmless: &[u16], request: &RequestBuilder) -> Result<Response> {
         let mut response = self.authorized(request)?;
         if response.status() == 401 && self.tokens.discard() {
             response = self.authorized(request)?;
@@ -108,15 +121,17 @@ impl Bucket {
         Err(reach.because(format!("the bucket `{}` answered {status}{said}", self.name)))
     }
 
-    fn authorized(&mut self, request: &Request<'_>) -> Result<Response> {
-        let mut request = request.clone();
+    fn authorized(&mut self, request: &RequestBuilder) -> Result<Response> {
+        let mut request =
+            request.try_clone().ok_or_else(|| Reach::File.because("the request is not valid"))?;
         if let Some(token) = self.tokens.current()? {
-            request = request.bearer(&token);
+            request =
+                http::with_token(request, &token).map_err(|cause| Reach::Setup.because(cause))?;
         }
         if let Some(project) = &self.project {
             request = request.header("x-goog-user-project", project);
         }
-        self.client.send(&request).map_err(|cause| self.unreachable(&cause))
+        self.client.send(request).map_err(|cause| self.unreachable(&cause))
     }
 
     fn unreachable(&self, cause: &str) -> Fault {
@@ -126,9 +141,10 @@ impl Bucket {
     /// Whether there was one to remove.
     pub(super) fn remove(&mut self, object: &str) -> Result<bool> {
         let name = format!("{}{object}", self.prefix);
-        let address = self.server.below(&format!("{}/{}", self.path(), escaped(&name)));
+        let request =
+            self.request(Method::DELETE, &format!("{}/{}", self.path(), escaped(&name)), None);
         // Whoever may not remove an object may not replace it either, and hears so then.
-        let status = self.send(&[403, 404], &Request::new(Method::DELETE, &address))?.status();
+        let status = self.send(&[403, 404], &request)?.status();
         if status != 403 {
             self.objects.remove(&name);
         }
@@ -168,9 +184,9 @@ impl Bucket {
     fn list(&mut self) -> Result {
         let mut page = String::new();
         loop {
-            let listing = format!("{}?prefix={}{page}", self.path(), escaped(&self.prefix));
-            let address = self.server.below(&listing);
-            let response = self.send(&[], &Request::new(Method::GET, &address))?;
+            let query = format!("prefix={}{page}", escaped(&self.prefix));
+            let response =
+                self.send(&[], &self.request(Method::GET, &self.path(), Some(&query)))?;
             let answer = http::json(response).map_err(|cause| self.unreachable(&cause))?;
             let items = answer["items"].as_array().into_iter().flatten();
             self.objects.extend(items.filter_map(|item| {

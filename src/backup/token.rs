@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use reqwest::Url;
+
 use super::fault::{Reach, Result};
-use crate::http::Address;
-use crate::platform;
+use crate::{http, platform};
 
 /// Well within the hour that a token lasts.
 const LIFE: Duration = Duration::from_mins(10);
@@ -25,8 +26,8 @@ fn from_gcloud() -> Option<String> {
 
 impl Tokens {
     /// An emulator never gets the token of `gcloud`, and no token crosses a network unencrypted.
-    pub(super) fn new(server: &Address, is_emulator: bool, given: Option<&str>) -> Self {
-        let is_private = server.is_encrypted() || server.is_loopback();
+    pub(super) fn new(server: &Url, is_emulator: bool, given: Option<&str>) -> Self {
+        let is_private = http::is_encrypted(server) || http::is_loopback(server);
         let given = given.map(str::trim).filter(|token| is_private && !token.is_empty());
         Self {
             given: given.map(str::to_owned),
@@ -34,6 +35,11 @@ impl Tokens {
             fetch: (!is_emulator).then_some(from_gcloud),
             fetched: None,
         }
+    }
+
+    /// Returns whether any request to the server may carry a token.
+    pub(super) fn may_send_any(&self) -> bool {
+        self.given.is_some() || self.fetch.is_some()
     }
 
     pub(super) fn current(&mut self) -> Result<Option<String>> {

@@ -7,11 +7,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use reqwest::blocking::{RequestBuilder, Response};
+use reqwest::{Method, Url};
 use serde_json::json;
 
-use super::{Bucket, TRIES, pause};
+use super::{Bucket, TIMEOUT, TRIES, pause};
 use crate::backup::fault::{Fault, Reach, Result};
-use crate::http::{self, Address, Method, Request, Response, escaped};
+use crate::http::{self, escaped};
 
 /// The service wants a multiple of 256 KiB.
 const PIECE: u64 = 8 << 20;
@@ -52,15 +54,18 @@ impl Content {
     }
 
     /// With the checksum, the server refuses an object that was damaged on its way.
-    fn attach<'a>(&self, request: Request<'a>, bytes: &'a [u8], is_last: bool) -> Request<'a> {
+    fn attach(&self, request: RequestBuilder, bytes: Vec<u8>, is_last: bool) -> RequestBuilder {
         let request = if is_last {
             request.header("x-goog-hash", format!("md5={}", self.md5))
         } else {
             request
         };
         request
-            .body("application/octet-stream", bytes)
-            .extra_time(Duration::from_secs(bytes.len() as u64 / SLOWEST))
+            .timeout(TIMEOUT + Duration::from_secs(bytes.len() as u64 / SLOWEST))
+            .header("content-type", "application/octet-stream")
+            // The service wants the length of an empty body too, which would be left out.
+            .header("content-length", bytes.len())
+            .body(bytes)
     }
 
     /// Whether the last answer to an upload says that it was written.
@@ -78,18 +83,17 @@ impl Bucket {
     /// Whether it was written.
     pub(super) fn upload(&mut self, name: &str, content: &Content, replaces: bool) -> Result<bool> {
         let is_small = content.length <= PIECE;
-        let address = self.server.below(&format!(
-            "upload/{}?uploadType={}&name={}{}",
-            self.path(),
+        let query = format!(
+            "uploadType={}&name={}{}",
             if is_small { "media" } else { "resumable" },
             escaped(name),
             if replaces { "" } else { "&ifGenerationMatch=0" },
-        ));
-        let post = Request::new(Method::POST, &address);
+        );
+        let post = self.request(Method::POST, &format!("upload/{}", self.path()), Some(&query));
         let harmless: &[u16] = if replaces { &[] } else { &[EXISTS] };
         if is_small {
             let bytes = content.piece(0)?;
-            return content.is_stored(self.send(harmless, &content.attach(post, &bytes, true))?);
+            return content.is_stored(self.send(harmless, &content.attach(post, bytes, true))?);
         }
         let key = (name.to_owned(), content.md5.clone());
         let (session, start) = if let Some(session) = self.sessions.remove(&key) {
@@ -98,7 +102,8 @@ impl Bucket {
             let object = json!({ "name": name, "md5Hash": content.md5 }).to_string();
             let request = post
                 .header("x-upload-content-length", content.length.to_string())
-                .body("application/json", object.as_bytes());
+                .header("content-type", "application/json")
+                .body(object);
             let opened = self.send(harmless, &request)?;
             if opened.status() == EXISTS {
                 return Ok(false);
@@ -114,18 +119,18 @@ impl Bucket {
         })?)
     }
 
-    /// On our server, whatever that calls itself, so that the token goes nowhere else.
-    fn session(&self, opened: &Response) -> Result<Address> {
+    /// Returns the address at which the upload that the server has just opened goes on.
+    fn session(&self, opened: &Response) -> Result<Url> {
         let location = opened.headers().get("location").and_then(|it| it.to_str().ok());
         location
-            .map(|location| self.server.locate(location))
+            .and_then(|location| on_server(&self.server, location))
             .ok_or_else(|| Reach::File.because("the server offers no upload in pieces"))
     }
 
     /// From `start`, or from where the server says that it has got to. Returns the last answer, unless the session is gone.
     fn send_pieces(
         &mut self,
-        session: &Address,
+        session: &Url,
         content: &Content,
         mut start: Option<u64>,
     ) -> Result<Option<Response>> {
@@ -137,9 +142,11 @@ impl Bucket {
             let range = piece
                 .zip(end)
                 .map_or_else(|| "*".to_owned(), |(start, end)| format!("{start}-{}", end - 1));
-            let request = Request::new(Method::PUT, session)
+            let request = self
+                .client
+                .request(Method::PUT, session.clone())
                 .header("content-range", format!("bytes {range}/{}", content.length));
-            let request = content.attach(request, &bytes, end == Some(content.length));
+            let request = content.attach(request, bytes, end == Some(content.length));
             let fault = match self.send_once(&[INCOMPLETE, 404, 410], &request) {
                 Ok(response) if response.status() == INCOMPLETE => {
                     let (was_asked, stored) = (start.is_none(), stored_bytes(&response));
@@ -169,4 +176,27 @@ fn stored_bytes(response: &Response) -> u64 {
     let range = response.headers().get("range").and_then(|range| range.to_str().ok());
     let last = range.and_then(|range| range.rsplit_once('-')?.1.parse::<u64>().ok());
     last.map_or(0, |last| last.saturating_add(1))
+}
+
+/// Resolves a `Location` header to an address on `server`, whichever host the header names, so
+/// that the token goes nowhere else.
+fn on_server(server: &Url, location: &str) -> Option<Url> {
+    let named = server.join(location).ok()?;
+    let mut url = server.clone();
+    url.set_path(named.path());
+    url.set_query(named.query());
+    Some(url)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_location_stays_on_the_server() {
+        let server = "http://ours:1/base/".parse().unwrap();
+        let resolved = |location| super::on_server(&server, location).unwrap().to_string();
+        for location in ["https://other/up?id=1", "//other/up?id=1", "/up?id=1"] {
+            assert_eq!(resolved(location), "http://ours:1/up?id=1");
+        }
+        assert_eq!(resolved("up?id=1"), "http://ours:1/base/up?id=1");
+    }
 }

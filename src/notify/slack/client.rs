@@ -3,9 +3,11 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use reqwest::blocking::Response;
+use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
-use crate::http::{self, Address, Method, Request, Response, StatusCode};
+use crate::http::{self, HttpClient};
 use crate::manifest::top::Slack;
 use crate::text::printable;
 
@@ -135,18 +137,21 @@ impl Client {
     /// and to send that again could post it twice.
     fn send(&self, method: &str, body: &Value) -> Result<Response, String> {
         let (address, source) = match &self.route {
-            Route::Bot { api, .. } => (format!("{api}/{method}").parse(), "`api-url`"),
-            Route::Webhook(url) => (url.parse(), "the webhook"),
+            Route::Bot { api, .. } => (format!("{api}/{method}"), "`api-url`"),
+            Route::Webhook(url) => (url.clone(), "the webhook"),
         };
-        let address: Address =
-            address.map_err(|cause| format!("{source} is not a valid address: {cause}"))?;
-        let body = body.to_string();
-        let mut request = Request::new(Method::POST, &address)
-            .body("application/json; charset=utf-8", body.as_bytes());
+        let url = http::parse_url(&address)
+            .map_err(|cause| format!("{source} is not a valid address: {cause}"))?;
+        // A bot's request holds its token, and a webhook's address is a secret itself.
+        let client = HttpClient::new(&url, true, TIMEOUT)?;
+        let mut request = client
+            .request(Method::POST, url)
+            .header("content-type", "application/json; charset=utf-8")
+            .body(body.to_string());
         if let Route::Bot { token, .. } = &self.route {
-            request = request.bearer(token);
+            request = http::with_token(request, token)?;
         }
-        http::Client::new(&address, TIMEOUT)?.send(&request)
+        client.send(request)
     }
 
     fn call(&self, method: &str, body: &Value) -> Result<Value, String> {
