@@ -26,28 +26,34 @@ pub(crate) struct Experiment {
     pub(crate) group: String,
     pub(crate) name: String,
     pub(crate) description: Option<String>,
+    #[serde(default)]
     pub(crate) place: Place,
     /// A draft, where its keys hold placeholders. A run's own is in its recipe.
     pub(crate) target: Target,
+    #[serde(default)]
     pub(super) packages: Packages,
     /// The package that declares it.
     pub(crate) home: Option<String>,
+    #[serde(default)]
     pub(crate) settings: Settings,
     /// The group's `where`, and its own.
+    #[serde(default)]
     pub(crate) filters: Vec<Expression>,
     pub(crate) label: Option<(Template, Place)>,
     /// The group's, which multiplies each experiment's own.
     #[serde(skip)]
     pub(super) shared_sweep: Option<Node>,
-    #[serde(serialize_with = "keys_if_read", deserialize_with = "keys_as_read")]
+    #[serde(default, serialize_with = "keys_if_read", deserialize_with = "keys_as_read")]
     pub(super) shared_keys: OnceLock<Vec<Key>>,
     #[serde(skip)]
     pub(super) sweep: Option<Node>,
     /// The group's, and its own.
     #[serde(skip)]
     pub(super) searches: Vec<Node>,
+    #[serde(default)]
     pub(super) has_search: bool,
     /// The folder of its manifest.
+    #[serde(default)]
     pub(super) folder: PathBuf,
 }
 

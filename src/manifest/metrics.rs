@@ -14,6 +14,7 @@ use crate::runtime::schema::join;
 pub(super) const KEYS: &[&str] = &["capture", "metrics"];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct MetricSettings {
     pub(crate) sources: MetricSources,
 }

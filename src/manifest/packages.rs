@@ -72,6 +72,7 @@ impl Cargo {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Packages {
     pub(crate) root: PathBuf,
     pub(crate) target_dir: PathBuf,

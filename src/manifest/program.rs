@@ -65,6 +65,7 @@ pub(super) fn check_exclusive(entries: &[Entry]) -> Result {
 
 /// What the manifest says, with placeholders, and perhaps leaving things out.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct ProgramSettings {
     pub(super) program: Option<(Kind, Template, Place)>,
     /// The words of `command` after the first.

@@ -90,6 +90,7 @@ pub(crate) struct Check {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Settings {
     pub(crate) program: ProgramSettings,
     pub(crate) params: Vec<(Layer, Assignment)>,

@@ -88,6 +88,7 @@ pub(crate) struct Top {
 
 /// Names of variables only, so that no secret is ever written down.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Slack {
     pub(crate) channel: Option<String>,
     pub(crate) token_env: Option<String>,
@@ -96,6 +97,7 @@ pub(crate) struct Slack {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Backup {
     pub(crate) url: String,
     pub(crate) project: Option<String>,

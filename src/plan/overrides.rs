@@ -27,6 +27,7 @@ pub(crate) struct Overrides {
 
 /// `--features`, which adds to the declared ones, `--profile` and `--rev`.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct BuildFlags {
     /// Sorted, so that their order makes no other name.
     pub(crate) features: Vec<String>,
@@ -54,6 +55,7 @@ pub(crate) struct Flag {
 
 /// Overrides as one experiment takes them.
 #[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Bound {
     pub(crate) fixed: Vec<Layered>,
     pub(super) axes: Vec<(Key, Axis, Place)>,

@@ -12,6 +12,7 @@ use crate::params::{Key, is_within};
 use crate::text::digest;
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct FileLabels {
     /// By key, the fixed part of its glob, or what those of its globs share.
     pub(super) roots: BTreeMap<Key, String>,

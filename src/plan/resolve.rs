@@ -25,16 +25,22 @@ pub(crate) type Layered = (Layer, Assignment);
 pub(crate) struct Resolver {
     pub(crate) experiment: Arc<Experiment>,
     pub(crate) recipe: Arc<Recipe>,
+    #[serde(default)]
     pub(crate) typing: Typing,
+    #[serde(default)]
     pub(crate) files: Arc<FileLabels>,
     /// It stands for all variants of its experiment, and its recipe's target for none.
+    #[serde(default)]
     pub(crate) is_draft: bool,
     /// Weakest first, up to but without the sweep.
+    #[serde(default)]
     layers: Vec<Layered>,
     #[serde(skip)]
     positions: OnceLock<Positions>,
+    #[serde(default)]
     pub(crate) base: Params,
     /// Each after those that it reads.
+    #[serde(default)]
     derived: Vec<(Key, Layer, Expression)>,
 }
 

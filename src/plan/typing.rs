@@ -12,6 +12,7 @@ use crate::runtime::schema::Description;
 
 /// What is known of a binary's parameters.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Typing {
     pub(crate) description: Option<Arc<Description>>,
     /// The binary is typed but was not built just now, so the description is missing or may be old.

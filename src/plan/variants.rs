@@ -24,10 +24,12 @@ type Identity = (Target, Vec<(usize, bool)>);
 pub(crate) struct Variants {
     /// Knows no typed binary, since which one to ask is the question.
     blind: Resolver,
+    #[serde(default)]
     flags: BuildFlags,
-    #[serde(serialize_with = "as_pairs", deserialize_with = "from_pairs")]
+    #[serde(default, serialize_with = "as_pairs", deserialize_with = "from_pairs")]
     resolvers: Resolvers,
     /// The words of its commands that were found to name files of the workspace.
+    #[serde(default)]
     files: Mutex<BTreeSet<String>>,
     /// The workspace is out of reach, so `files` is all that is known of it.
     #[serde(skip)]

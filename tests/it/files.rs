@@ -1,5 +1,7 @@
 //! Parameter, sweep and config files, as people really save them.
 
+mod declared;
+
 use crate::support::Project;
 
 /// The same text as Windows and its programs write it.
