@@ -9,7 +9,7 @@ use crate::store::claim::TaskLife;
 use crate::store::owner::{HostJob, Owner};
 use crate::store::run_dir::RunDir;
 
-/// Each text says where the run is, such as `Slurm job 7_1: Priority`.
+/// How a task stands. Each text says where the run is, such as `Slurm job 7_1: Priority`.
 pub(crate) enum TaskState {
     Waiting(String),
     Running(String),
@@ -19,11 +19,12 @@ pub(crate) enum TaskState {
 }
 
 /// A job that the user submitted, and that this process runs in.
-pub(crate) struct Enclosing {
-    /// As the scheduler's own commands take it.
+pub(crate) struct HostJobInfo {
+    /// The job's name, as the scheduler's own commands take it.
     pub(crate) name: String,
-    /// Absent where the end of the job is not the end of this process.
+    /// What identifies the job in claims. It is absent where this process would outlive the job.
     pub(crate) host: Option<HostJob>,
+    /// The job's CPUs on this node.
     pub(crate) cpus: Option<u32>,
     pub(crate) time_left: Option<Duration>,
     /// The wrapper that has the scheduler start a program.
@@ -33,8 +34,9 @@ pub(crate) struct Enclosing {
 /// A program that has ended inside a job, without having been told to by us.
 pub(crate) struct Finish<'a> {
     pub(crate) log: &'a Path,
+    /// Where the attempt's output starts in the log.
     pub(crate) log_offset: u64,
-    /// The scheduler's step launcher started it.
+    /// Whether the scheduler's step launcher started the program.
     pub(crate) is_step: bool,
     pub(crate) has_succeeded: bool,
 }
@@ -42,23 +44,29 @@ pub(crate) struct Finish<'a> {
 /// The scheduler told a program to stop, and has not told us.
 pub(crate) struct OutsideStop {
     pub(crate) end: End,
-    /// The whole job is to end.
+    /// Whether the whole job is ending, and not only the step.
     pub(crate) is_of_job: bool,
 }
 
+/// A cluster's scheduler, as far as it can be asked about work that was handed to it.
 pub(crate) trait Scheduler: Send + Sync {
-    /// As messages call it.
+    /// The scheduler's name in messages.
     fn name(&self) -> &'static str;
 
-    /// The answer may be half a minute old, so that one question serves many runs.
+    /// How the ticket's task stands. The answer may be half a minute old, so that one question serves many runs.
     fn state(&self, ticket: &Ticket) -> TaskState;
 
-    /// For taking a claim from a task: the answer is never older than the task.
+    /// Whether the ticket's task lives. The answer is never older than the task, so that it is
+    /// safe to take a claim from a task that is over.
     fn life(&self, ticket: &Ticket) -> TaskLife;
 
+    /// Whether a task of `batch` may be left. It is false only if the scheduler says that none is.
+    fn may_hold(&self, batch: &str) -> bool;
+
+    /// Whether a job that the user submitted lives.
     fn life_of_host(&self, host: &HostJob) -> TaskLife;
 
-    /// Of the task or job that a claim's owner runs in.
+    /// Whether the task or job lives that a claim's owner runs in.
     fn life_of(&self, owner: &Owner) -> TaskLife {
         match (&owner.ticket, &owner.job) {
             (Some(ticket), _) => self.life(ticket),
@@ -67,14 +75,15 @@ pub(crate) trait Scheduler: Send + Sync {
         }
     }
 
-    /// Its time left is asked for only if `wants_time`.
-    fn enclosing(&self, wants_time: bool) -> Option<Enclosing>;
+    /// The job that this process runs in, if any. Its time left is asked for only if `wants_time`.
+    fn host_job(&self, wants_time: bool) -> Option<HostJobInfo>;
 
+    /// Finds out whether a program ended because the scheduler told it to.
     fn outside_stop(&self, finish: &Finish<'_>) -> Option<OutsideStop>;
 
-    /// Says in `record`, whose task is over, how that ended. One that still counts as live is finished.
+    /// Writes into `record` how its task ended. A record that still counts as live is finished.
     fn explain(&self, dir: &RunDir, record: &mut Record);
 
-    /// Makes the next answers fresh.
+    /// Drops what is cached, so that the next answers are fresh.
     fn forget(&self);
 }

@@ -8,7 +8,7 @@ use crate::model::screen::ProgressView;
 use crate::model::summary::Summary;
 use crate::notify::progress_file::ProgressFiles;
 use crate::notify::slurm_task::{self, TaskReporter};
-use crate::slurm::batch::BatchPlan;
+use crate::slurm::plan::BatchPlan;
 use crate::slurm::task::SlurmTask;
 use crate::store::Store;
 use crate::terminal::Terminal;

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use super::job::Job;
 use super::stopping::StopPolicy;
-use crate::catalog::scheduler::{Enclosing, Scheduler};
+use crate::catalog::scheduler::{HostJobInfo, Scheduler};
 use crate::text::count;
 
 pub(super) struct Enclosure {
-    pub(super) job: Enclosing,
+    pub(super) job: HostJobInfo,
     scheduler: &'static str,
     deadline: Option<Instant>,
     has_told: AtomicBool,
@@ -18,7 +18,7 @@ pub(super) struct Enclosure {
 impl Enclosure {
     pub(super) fn find(scheduler: &dyn Scheduler, jobs: &[&Job]) -> Option<Self> {
         let asked = Instant::now();
-        let job = scheduler.enclosing(jobs.iter().any(|job| job.resources.timeout.is_some()))?;
+        let job = scheduler.host_job(jobs.iter().any(|job| job.resources.timeout.is_some()))?;
         Some(Self {
             deadline: job.time_left.map(|left| asked + left),
             job,

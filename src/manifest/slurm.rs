@@ -153,8 +153,8 @@ impl Slurm {
         self.gpus.as_ref()?.rsplit(':').next()?.parse().ok()
     }
 
-    pub(crate) fn time_seconds(&self) -> Option<u64> {
-        seconds(self.time.as_ref()?)
+    pub(crate) fn may_requeue(&self) -> bool {
+        self.requeue > Some(0)
     }
 }
 
@@ -168,7 +168,8 @@ pub(crate) fn parse_value(text: &str) -> Parsed<String> {
 }
 
 pub(crate) fn parse_time(text: &str) -> Parsed<String> {
-    if seconds(text).is_some() || ["unlimited", "infinite"].contains(&text.to_lowercase().as_str())
+    if parse_seconds(text).is_some()
+        || ["unlimited", "infinite"].contains(&text.to_lowercase().as_str())
     {
         return Ok(text.to_owned());
     }
@@ -179,8 +180,8 @@ pub(crate) fn parse_time(text: &str) -> Parsed<String> {
     Ok(format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60))
 }
 
-/// Slurm's own notation, in which `1:30` is 90 seconds.
-fn seconds(text: &str) -> Option<u64> {
+/// Reads a time in Slurm's own notation, in which `1:30` is 90 seconds.
+pub(crate) fn parse_seconds(text: &str) -> Option<u64> {
     let (days, clock) =
         text.split_once('-').map_or((None, text), |(days, clock)| (Some(days), clock));
     let parts: Vec<u64> = days
@@ -264,7 +265,7 @@ pub(crate) fn parse_extra(text: &str) -> Parsed<String> {
 
 #[cfg(test)]
 mod tests {
-    use super::{parse_time, seconds};
+    use super::{parse_seconds, parse_time};
 
     #[test]
     fn times_mean_what_slurm_means() {
@@ -276,7 +277,7 @@ mod tests {
             ("1-0:01", 86460),
             ("1h 30m", 5400),
         ] {
-            assert_eq!(seconds(&parse_time(text).unwrap()), Some(expected), "{text}");
+            assert_eq!(parse_seconds(&parse_time(text).unwrap()), Some(expected), "{text}");
         }
         assert!(parse_time("1:2:3:4").is_err());
     }

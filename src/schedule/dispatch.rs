@@ -19,7 +19,7 @@ use crate::manifest::slurm::Slurm;
 use crate::model::listener::Listeners;
 use crate::model::screen::Message;
 use crate::model::summary::Summary;
-use crate::slurm::commands;
+use crate::slurm::client::commands;
 use crate::store::launchers::Registration;
 use crate::text::{count, some_of};
 

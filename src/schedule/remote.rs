@@ -14,13 +14,14 @@ use crate::model::listener::{Listener, Listeners};
 use crate::model::screen::ProgressView;
 use crate::model::summary::Summary;
 use crate::notify::{log_file, slack};
-use crate::slurm::arrays::{self, Array, RemoteJob};
-use crate::slurm::batch::Reporting;
-use crate::slurm::emit::emit;
 use crate::slurm::follow;
+use crate::slurm::plan::Reporting;
 use crate::slurm::queue::Queue;
-use crate::slurm::searches::Followed;
-use crate::slurm::submit::{Step, Submitter};
+use crate::slurm::searches::FollowedSearch;
+use crate::slurm::submit::arrays::{self, Array};
+use crate::slurm::submit::emit::emit;
+use crate::slurm::submit::request::RemoteJob;
+use crate::slurm::submit::submitter::{SubmitEvent, Submitter};
 use crate::store::frozen::Bundle;
 use crate::store::launchers::Registration;
 use crate::text::{count, shell_word};
@@ -68,9 +69,9 @@ impl RemoteLaunch<'_> {
         let tool = build::own_bundle(&self.catalog.manifest.packages.target_dir)?;
         Ok(self
             .submitter(&tool)
-            .scripts(&self.arrays()?)?
+            .drafts(&self.arrays()?)?
             .into_iter()
-            .map(|(_, script, _)| script.text)
+            .map(|draft| draft.script.text)
             .collect())
     }
 
@@ -120,7 +121,7 @@ impl RemoteLaunch<'_> {
         let log = log_file::LogFile::open(&catalog.manifest, catalog.screen);
         let (mut queued, mut jobs) = (Vec::new(), BTreeSet::new());
         let result = submitter.submit(&arrays, registration, &queue, &earlier, |step| match step {
-            Step::Accepted { job, runs, tasks } => {
+            SubmitEvent::Accepted { job, runs, tasks } => {
                 let message =
                     format!("job {job}: {} in {}", self.describe(runs), count(tasks, "task"));
                 catalog.screen.status("Submitted", &message);
@@ -130,7 +131,7 @@ impl RemoteLaunch<'_> {
                 queued.extend_from_slice(runs);
                 jobs.insert(job.to_owned());
             }
-            Step::LeftOut(name, ending) => {
+            SubmitEvent::LeftOut(name, ending) => {
                 summary.total += 1;
                 summary.count(&ending);
                 match ending {
@@ -204,8 +205,9 @@ impl RemoteLaunch<'_> {
             log_file::LogFile::open(&catalog.manifest, catalog.screen)
                 .map(|log| Box::new(log) as Box<dyn Listener>),
         );
-        let followed =
-            searches().filter_map(|it| Followed::new(&it.plan, &it.trials, &queued)).collect();
+        let followed = searches()
+            .filter_map(|it| FollowedSearch::new(&it.plan, &it.trials, &queued))
+            .collect();
         let summary =
             follow::follow(&catalog.store, queued, followed, Listeners::new(listeners, summary))?;
         if summary.signal.is_some() {

@@ -1,19 +1,20 @@
-//! `scancel` for the tasks that hold cancelled runs.
+//! Cancelling the Slurm tasks that hold cancelled runs.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::answers::Task;
 use super::batch::{BatchUse, runs_by_task};
-use super::commands;
+use super::client::commands;
+use super::client::listing::TaskStatus;
 use super::queue::Queue;
 use crate::error::{Error, Result};
 use crate::model::RunName;
 use crate::model::record::Ticket;
 use crate::store::Store;
 
-const WHAT_STANDS: &str = "queued runs will not start; repeat the command to stop the running ones";
+const HELP_AFTER_FAILURE: &str =
+    "queued runs will not start; repeat the command to stop the running ones";
 
-/// Cancels the tasks that hold no run that `must_stay`, in one call per cluster.
+/// Cancels the tasks of `tickets`, except those that hold a run that `must_stay`.
 pub(crate) fn cancel_tasks(
     store: &Store,
     tickets: &[Ticket],
@@ -21,13 +22,13 @@ pub(crate) fn cancel_tasks(
 ) -> Result {
     let queue = Queue::new(store);
     let mut by_batch = BTreeMap::<_, BTreeMap<_, _>>::new();
-    let mut doubt = None;
+    let mut unknown = None;
     for ticket in tickets {
         match queue.task(ticket) {
-            Task::Over(_) => {}
-            // Its id may be another job's by now.
-            Task::Unknown(why) => doubt = Some(why),
-            Task::Waiting(_) | Task::Running => {
+            TaskStatus::Over(_) => {}
+            // The job's id may be another job's by now.
+            TaskStatus::Unknown(why) => unknown = Some(why),
+            TaskStatus::Waiting(_) | TaskStatus::Running => {
                 by_batch.entry(&ticket.batch).or_default().insert(ticket.task, ticket);
             }
         }
@@ -37,7 +38,8 @@ pub(crate) fn cancel_tasks(
         let batch = store.batch(name);
         let cluster = batch.submission().and_then(|submission| submission.cluster);
         if BatchUse::read(&batch).is_some_and(|plan| plan.is_pool) {
-            // While any run stays, the tasks do, and they hear of the others as any launcher does.
+            // A pool keeps its tasks while any run stays. They hear of the cancelled runs as any
+            // launcher does.
             if batch.search().is_none()
                 && !runs_by_task(&batch)?.flatten().any(|run| must_stay(&run))
             {
@@ -55,8 +57,8 @@ pub(crate) fn cancel_tasks(
         }
     }
     scancel(by_cluster)?;
-    doubt.map_or(Ok(()), |why| {
-        Err(Error::failure(format!("a job was not cancelled: {why}")).help(WHAT_STANDS))
+    unknown.map_or(Ok(()), |why| {
+        Err(Error::failure(format!("a job was not cancelled: {why}")).help(HELP_AFTER_FAILURE))
     })
 }
 
@@ -64,10 +66,11 @@ pub(crate) fn cancel_tasks(
 #[derive(Default)]
 pub(crate) struct Emitted {
     pub(crate) cancelled: BTreeSet<RunName>,
-    /// Their tasks hold runs that must stay.
+    /// These runs will still start, because their tasks also hold runs that must stay.
     pub(crate) shared: BTreeSet<RunName>,
 }
 
+/// Cancels the tasks of emitted scripts that hold only `chosen` runs, or finished ones.
 pub(crate) fn cancel_emitted(store: &Store, chosen: &HashSet<RunName>) -> Result<Emitted> {
     let queue = Queue::new(store);
     let is_open =
@@ -92,8 +95,9 @@ pub(crate) fn cancel_emitted(store: &Store, chosen: &HashSet<RunName>) -> Result
                 is_pooled: plan.is_pool,
             };
             let tickets = queue.jobs_of(&batch.name).into_iter().map(ticket);
-            let live: Vec<_> =
-                tickets.filter(|ticket| !matches!(queue.task(ticket), Task::Over(_))).collect();
+            let live: Vec<_> = tickets
+                .filter(|ticket| !matches!(queue.task(ticket), TaskStatus::Over(_)))
+                .collect();
             if live.is_empty() {
                 continue;
             }
@@ -111,20 +115,14 @@ pub(crate) fn cancel_emitted(store: &Store, chosen: &HashSet<RunName>) -> Result
 
 fn scancel(by_cluster: BTreeMap<Option<String>, BTreeSet<String>>) -> Result {
     for (cluster, jobs) in by_cluster.into_iter().filter(|(_, jobs)| !jobs.is_empty()) {
-        let args: Vec<_> = cluster
-            .map(|cluster| format!("--clusters={cluster}"))
-            .into_iter()
-            .chain(["--quiet".to_owned()])
-            .chain(compact(&jobs))
-            .collect();
-        commands::query("scancel", &args).map_err(|cause| {
-            Error::failure(format!("scancel failed: {cause}")).help(WHAT_STANDS)
+        commands::cancel(cluster.as_deref(), &compact(&jobs)).map_err(|cause| {
+            Error::failure(format!("scancel failed: {cause}")).help(HELP_AFTER_FAILURE)
         })?;
     }
     Ok(())
 }
 
-/// `7_1` and `7_2` as `7_[1,2]`, which Slurm handles as one request.
+/// Writes `7_1` and `7_2` as `7_[1,2]`, which Slurm handles as one request.
 fn compact(jobs: &BTreeSet<String>) -> Vec<String> {
     let mut tasks = BTreeMap::<_, Vec<_>>::new();
     for job in jobs {

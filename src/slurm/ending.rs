@@ -3,7 +3,8 @@
 
 use signal_hook::consts::SIGKILL;
 
-use super::batch::{BatchPlan, runs_by_task};
+use super::batch::{BatchUse, runs_by_task};
+use super::client::job_info::JobInfo;
 use crate::catalog::needs;
 use crate::model::outcome::{End, Outcome};
 use crate::model::record::{Record, Ticket};
@@ -11,14 +12,18 @@ use crate::model::state::State;
 use crate::store::run_dir::RunDir;
 use crate::store::{Store, log};
 
-/// Printed by the script, and by the task when it takes over. What follows the last one is this life's.
+/// The script prints this line first. A requeued task appends to its output, so what follows the
+/// last such line belongs to the latest start.
 pub(super) const SCRIPT_STARTS: &str = "cargo exp: the job script starts";
+/// The tool prints this line once the `setup` lines have succeeded.
 pub(crate) const TASK_STARTS: &str = "cargo exp: the task starts";
-/// Printed by a task that ends at the warning, for which Slurm prints no notice.
+/// A task prints this line if it ends at the warning, because Slurm then prints no notice.
 pub(super) const OUT_OF_TIME: &str = "cargo exp: the task ends before its time limit";
 
+/// The exit code of a shell whose child was killed.
 const KILLED_CHILD: i32 = 128 + SIGKILL;
 
+/// Why Slurm ends a task.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cause {
     TimeLimit,
@@ -30,7 +35,7 @@ pub(super) enum Cause {
 }
 
 impl Cause {
-    /// From Slurm's notice in the output, or from the state that `squeue` shows.
+    /// Finds the cause in Slurm's notices in `output`, or in the `state` that `squeue` shows.
     pub(super) fn find(output: &[String], state: Option<&str>) -> Option<Self> {
         const SIGNS: [(Cause, &str, &str); 6] = [
             (Cause::OutOfMemory, "Exceeded job memory limit", "OUT_OF_MEMORY"),
@@ -41,7 +46,7 @@ impl Cause {
             (Cause::Cancelled, "CANCELLED AT", "CANCELLED"),
         ];
         let notices = || output.iter().filter(|line| line.contains("error: "));
-        // These may stand alone, or before a notice that the job was cancelled.
+        // These notices may stand alone, or before a notice that the job was cancelled.
         let of_memory = ["oom-kill event", "oom_kill event", "exceeded memory limit"];
         if notices().any(|line| of_memory.iter().any(|sign| line.contains(sign))) {
             return Some(Self::OutOfMemory);
@@ -54,11 +59,24 @@ impl Cause {
             .map(|(cause, ..)| cause)
     }
 
-    /// Whether it is nothing against the task, which may go on elsewhere or later.
-    pub(super) fn is_passing(self) -> bool {
+    /// Why Slurm is ending the start of a job that came after so many `restarts`, if it is.
+    pub(super) fn of_job(info: &JobInfo, restarts: u32) -> Option<Self> {
+        [
+            (info.is_preempted, Self::Preempted),
+            (info.is_out_of_time, Self::TimeLimit),
+            (info.restarts > restarts, Self::Requeued),
+            (!info.is_running, Self::Cancelled),
+        ]
+        .into_iter()
+        .find_map(|(applies, cause)| applies.then_some(cause))
+    }
+
+    /// Whether the task did nothing wrong, and may go on elsewhere or later.
+    pub(super) fn is_transient(self) -> bool {
         matches!(self, Self::TimeLimit | Self::Preempted | Self::Requeued | Self::NodeFailure)
     }
 
+    /// How an attempt ends that is stopped for this cause.
     pub(super) fn end(self) -> End {
         let (outcome, message) = match self {
             Self::TimeLimit => (Outcome::Timeout, "timed out at Slurm's time limit"),
@@ -72,13 +90,13 @@ impl Cause {
     }
 }
 
-/// The end of what the task's latest life printed.
+/// The last lines that the task has printed since its latest start.
 pub(crate) fn output(store: &Store, ticket: &Ticket) -> Vec<String> {
     let mut lines = log::tail(&store.batch(&ticket.batch).output(ticket.task), 0, 100);
     lines.split_off(lines.iter().rposition(|line| line == SCRIPT_STARTS).unwrap_or(0))
 }
 
-/// For a run that no task of its pool got to.
+/// The end of a run that no task of its pool got to.
 pub(super) fn left_over() -> End {
     End::new(
         Outcome::Lost,
@@ -86,7 +104,8 @@ pub(super) fn left_over() -> End {
     )
 }
 
-/// Running out of memory can be a run's result, so it is held only against the run that did it.
+/// Whether no other run was executing in the task. Running out of memory can be a run's result, so
+/// it is recorded only for a run that is known to have caused it.
 fn had_task_to_itself(store: &Store, record: &Record, ticket: &Ticket) -> bool {
     let batch = store.batch(&ticket.batch);
     let workers = record.attempts.last().and_then(|attempt| attempt.workers).unwrap_or(1);
@@ -95,16 +114,18 @@ fn had_task_to_itself(store: &Store, record: &Record, ticket: &Ticket) -> bool {
             .is_ok_and(|mut tasks| tasks.nth(ticket.task).is_some_and(|runs| runs.len() > 1))
     };
     let is_shared =
-        |plan: BatchPlan| plan.cpus / workers.max(1) > 1 && (plan.is_pool || is_packed());
-    record.state != State::Queued && !BatchPlan::read(&batch).is_ok_and(is_shared)
+        |plan: BatchUse| plan.cpus / workers.max(1) > 1 && (plan.is_pool || is_packed());
+    record.state != State::Queued && !BatchUse::read(&batch).is_some_and(is_shared)
 }
 
+/// The end of a run that was one of several in a task that ran out of memory.
 pub(super) fn out_of_shared_memory() -> End {
     let message = "its Slurm task ran out of memory, perhaps through no fault of this run";
     End::new(Outcome::Interrupted, Some(message.to_owned()))
 }
 
-/// For a record that says queued or running, though its task is over.
+/// How a run ended whose record says queued or running although its task is over. `state` is the
+/// task's last one, if Slurm remembers it.
 pub(crate) fn explain(
     store: &Store,
     dir: &RunDir,
@@ -152,7 +173,8 @@ pub(crate) fn explain(
     End::new(Outcome::Lost, Some(message.to_owned()))
 }
 
-/// A shell that outlives its program tells of the kill by its exit code.
+/// Whether the last attempt ended by SIGKILL. A shell that outlives its program reports that by its
+/// exit code.
 pub(super) fn was_killed(record: &Record) -> bool {
     record.attempts.last().and_then(|attempt| attempt.end.as_ref()).is_some_and(|end| {
         matches!(
@@ -162,7 +184,8 @@ pub(super) fn was_killed(record: &Record) -> bool {
     })
 }
 
-/// A program that the kernel killed for memory looks like any other kill, until Slurm adds its notice.
+/// Corrects a finished record if its program was killed for memory. That looks like any other kill
+/// until Slurm adds its notice, at the end of the task.
 pub(crate) fn refine(store: &Store, record: &mut Record) {
     let Some(end) = record.attempts.last().and_then(|attempt| attempt.end.as_ref()) else { return };
     let Some(ticket) =
@@ -187,7 +210,20 @@ pub(crate) fn refine(store: &Store, record: &mut Record) {
 
 #[cfg(test)]
 mod tests {
-    use super::Cause;
+    use super::{Cause, JobInfo};
+
+    #[test]
+    fn a_running_job_has_no_cause_until_slurm_shows_one() {
+        let running = include_str!("../../fixtures/slurm-output/scontrol-job.txt");
+        let cause =
+            |from, to| Cause::of_job(&JobInfo::parse(&running.replace(from, to), "6").unwrap(), 0);
+        assert!(cause("RUNNING", "SUSPENDED").is_none());
+        assert!(cause("Reason=None", "Reason=TimeLimit") == Some(Cause::TimeLimit));
+        assert!(cause("Restarts=0", "Restarts=1") == Some(Cause::Requeued));
+        assert!(cause("RUNNING", "COMPLETING") == Some(Cause::Cancelled));
+        let ended = running.replace("JobId=6", "JobId=7").replace("RUNNING", "FAILED");
+        assert!(JobInfo::parse(&format!("{ended}\n{running}"), "6").unwrap().is_running);
+    }
 
     #[test]
     fn memory_notices_of_old_and_new_slurm_are_known() {

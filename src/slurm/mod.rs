@@ -1,27 +1,24 @@
-//! Slurm: work is frozen into job arrays, whose tasks call this tool to execute it.
+//! Running on a Slurm cluster.
+//!
+//! Queued work must survive edits and upgrades, and nothing of ours stays on the login node to
+//! steer it. So `submit` freezes the jobs into batches, one per job array, and each task of an
+//! array starts a frozen copy of this tool, which `task` drives. `plan` is what the two sides pass
+//! through the output folder. Later commands learn how the work stands from the runs' records,
+//! from `queue`, which asks Slurm, and from `ending`, which reads a task's output. Only `client`
+//! calls Slurm's commands.
 
-pub(crate) mod answers;
-pub(crate) mod arrays;
 pub(crate) mod batch;
 pub(crate) mod cancel;
-pub(crate) mod clock;
-pub(crate) mod commands;
-pub(crate) mod emit;
+pub(crate) mod client;
 pub(crate) mod ending;
-pub(crate) mod extra;
 pub(crate) mod follow;
-pub(crate) mod job;
-pub(crate) mod life;
-pub(crate) mod pool;
-pub(crate) mod pools;
+mod host_job;
+mod naming;
+pub(crate) mod plan;
 pub(crate) mod queue;
-pub(crate) mod reserve;
-pub(crate) mod script;
 pub(crate) mod searches;
-pub(crate) mod steps;
+mod steps;
 pub(crate) mod submit;
 pub(crate) mod task;
-pub(crate) mod variables;
 
-/// In a job's comment, before its batch's name: it finds a job whose id was never written down.
-const COMMENT_PREFIX: &str = "cargo-exp:";
+pub(crate) use submit::arrays;

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::answers::{self, Listing, SQUEUE_FORMAT, Task};
-use super::job::{self, Shown};
-use super::{commands, ending};
-use crate::catalog::scheduler::{Enclosing, Finish, OutsideStop, Scheduler, TaskState};
+use super::client::listing::{JobListing, TaskStatus};
+use super::client::{answers, commands};
+use super::{ending, host_job};
+use crate::catalog::scheduler::{Finish, HostJobInfo, OutsideStop, Scheduler, TaskState};
 use crate::model::outcome::Outcome;
 use crate::model::record::{Record, Ticket};
 use crate::platform;
@@ -18,26 +18,31 @@ use crate::store::owner::HostJob;
 use crate::store::run_dir::RunDir;
 use crate::sync::lock;
 
+/// How long an answer of Slurm's is reused.
 const MAX_AGE: Duration = Duration::from_secs(30);
 
-/// Asks Slurm only when first needed.
+/// The `Scheduler` for Slurm. It calls no command until an answer is needed.
 pub(crate) struct Queue {
     store: Store,
-    snapshot: Mutex<Option<Arc<Snapshot>>>,
+    snapshot: Mutex<Option<Arc<QueueSnapshot>>>,
     /// Jobs that are known to be older than the snapshot.
     covered: Mutex<HashSet<(String, Option<String>)>>,
     /// What `scontrol show config` says, by cluster. Only other users' jobs make it matter.
     configs: Mutex<HashMap<Option<String>, Option<String>>>,
+    /// The jobs that users have started launchers in, each with when Slurm was asked and its answer.
     hosts: Mutex<HashMap<HostJob, (Instant, TaskLife)>>,
 }
 
-struct Snapshot {
+/// The batches of the output folder, and Slurm's jobs, at one moment.
+struct QueueSnapshot {
     taken: Instant,
-    /// Read before Slurm was asked, so none is newer than the listings; with whether its submitter was still at work.
+    /// Each batch's submission, and whether its submitter was still at work. They are read before
+    /// Slurm is asked, so that none is newer than the listings.
     submissions: HashMap<String, (Submission, bool)>,
     /// The batches that another user has submitted.
     foreign: HashSet<String>,
-    listings: HashMap<Option<String>, Result<Listing, String>>,
+    /// The answer of `squeue`, or why it failed, by cluster.
+    listings: HashMap<Option<String>, Result<JobListing, String>>,
 }
 
 impl Queue {
@@ -51,47 +56,49 @@ impl Queue {
         }
     }
 
-    fn snapshot(&self) -> Arc<Snapshot> {
+    fn snapshot(&self) -> Arc<QueueSnapshot> {
         let mut snapshot = lock(&self.snapshot);
         snapshot.take_if(|snapshot| snapshot.taken.elapsed() > MAX_AGE);
-        Arc::clone(snapshot.get_or_insert_with(|| Arc::new(Snapshot::take(&self.store))))
+        Arc::clone(snapshot.get_or_insert_with(|| Arc::new(QueueSnapshot::take(&self.store))))
     }
 
-    pub(super) fn task(&self, ticket: &Ticket) -> Task {
+    pub(super) fn task(&self, ticket: &Ticket) -> TaskStatus {
         let snapshot = self.snapshot();
         let Some((submission, is_submitting)) = snapshot.submissions.get(&ticket.batch) else {
             let is_new = self.store.batch(&ticket.batch).submission().is_some();
             return if is_new {
-                Task::Waiting("being submitted".to_owned())
+                TaskStatus::Waiting("being submitted".to_owned())
             } else {
-                Task::Over(None)
+                TaskStatus::Over(None)
             };
         };
         let listing = match snapshot.listings.get(&submission.cluster) {
             Some(Ok(listing)) => listing,
-            Some(Err(why)) => return Task::Unknown(format!("its state is unknown, because {why}")),
-            None => return Task::Unknown("Slurm was not asked".to_owned()),
+            Some(Err(why)) => {
+                return TaskStatus::Unknown(format!("its state is unknown, because {why}"));
+            }
+            None => return TaskStatus::Unknown("Slurm was not asked".to_owned()),
         };
         let Some(job) = snapshot
             .job(ticket)
-            .filter(|job| listing.is_of(job, &ticket.batch, submission.job.is_none()))
+            .filter(|job| listing.belongs_to(job, &ticket.batch, submission.job.is_none()))
         else {
             return if *is_submitting && ticket.job.is_none() {
-                Task::Waiting("being submitted".to_owned())
+                TaskStatus::Waiting("being submitted".to_owned())
             } else if snapshot.foreign.contains(&ticket.batch)
                 && self.hides_jobs(submission.cluster.as_deref())
             {
-                Task::Unknown(
+                TaskStatus::Unknown(
                     "its state is unknown, because this cluster hides other users' jobs".to_owned(),
                 )
             } else {
-                Task::Over(None)
+                TaskStatus::Over(None)
             };
         };
         if ticket.is_pooled { listing.pool(job) } else { listing.task(job, ticket.task) }
     }
 
-    /// `None` if Slurm does not answer.
+    /// A setting of the cluster's configuration, or `None` if Slurm does not answer.
     fn setting(&self, cluster: Option<&str>, name: &str) -> Option<String> {
         let mut configs = lock(&self.configs);
         let config = configs.entry(cluster.map(str::to_owned)).or_default();
@@ -105,12 +112,12 @@ impl Queue {
         self.setting(cluster, "PrivateData").is_none_or(|hidden| hidden.contains("jobs"))
     }
 
-    /// Why the last question went unanswered, if it did.
+    /// Why `squeue` failed, if it did.
     pub(super) fn failure(&self) -> Option<String> {
         self.snapshot().listings.values().find_map(|listing| listing.as_ref().err().cloned())
     }
 
-    /// The jobs that were submitted from a script that was written out.
+    /// All jobs that execute `batch`. An emitted script may have been submitted several times.
     pub(super) fn jobs_of(&self, batch: &str) -> Vec<String> {
         let snapshot = self.snapshot();
         snapshot
@@ -122,14 +129,15 @@ impl Queue {
             .collect()
     }
 
-    fn ask_of_host(&self, host: &HostJob) -> TaskLife {
+    /// Asks Slurm whether a job that the user wrote is still running.
+    fn ask_about_host_job(&self, host: &HostJob) -> TaskLife {
         let is_visible = || host.user == platform::user_id() || !self.hides_jobs(None);
         if host.cluster.is_none() || self.setting(None, "ClusterName") != host.cluster {
             return TaskLife::Unknown;
         }
-        match Shown::ask(&host.id) {
-            Ok(Some(shown)) if shown.restarts > host.restarts && shown.is_running => TaskLife::Over,
-            Ok(Some(shown)) if !shown.is_running => TaskLife::Doubtful,
+        match commands::job_info(&host.id) {
+            Ok(Some(info)) if info.restarts > host.restarts && info.is_running => TaskLife::Over,
+            Ok(Some(info)) if !info.is_running => TaskLife::Doubtful,
             Ok(None) if is_visible() => TaskLife::Doubtful,
             // A job may well outlive a launcher in it.
             _ => TaskLife::Unknown,
@@ -141,28 +149,17 @@ impl Queue {
         self.snapshot().job(ticket).cloned()
     }
 
-    /// As `scancel` takes it.
+    /// The name of the ticket's task as `scancel` takes it, such as `7_1`.
     pub(crate) fn job_name(&self, ticket: &Ticket) -> Option<String> {
         let snapshot = self.snapshot();
         let job = snapshot.job(ticket)?;
-        let is_plain = snapshot.listings.values().flatten().any(|listing| listing.is_plain(job));
-        Some(if is_plain || ticket.is_pooled {
+        let is_single_job =
+            snapshot.listings.values().flatten().any(|listing| listing.is_single_job(job));
+        Some(if is_single_job || ticket.is_pooled {
             job.clone()
         } else {
             format!("{job}_{}", ticket.task)
         })
-    }
-
-    /// False only if Slurm says that no task of the batch is left.
-    pub(crate) fn may_hold(&self, batch: &str) -> bool {
-        let snapshot = self.snapshot();
-        let Some((submission, is_submitting)) = snapshot.submissions.get(batch) else {
-            return true;
-        };
-        let Some(Ok(listing)) = snapshot.listings.get(&submission.cluster) else { return true };
-        *is_submitting
-            || listing.jobs_of(batch).any(|job| listing.has_live_task(job))
-            || snapshot.foreign.contains(batch) && self.hides_jobs(submission.cluster.as_deref())
     }
 }
 
@@ -177,10 +174,10 @@ impl Scheduler for Queue {
                 .map_or_else(|| "Slurm job".to_owned(), |name| format!("Slurm job {name}"))
         };
         match self.task(ticket) {
-            Task::Waiting(reason) => TaskState::Waiting(format!("{}: {reason}", job())),
-            Task::Running => TaskState::Running(job()),
-            Task::Over(_) => TaskState::Over,
-            Task::Unknown(why) => TaskState::Unknown(format!("{}; {why}", job())),
+            TaskStatus::Waiting(reason) => TaskState::Waiting(format!("{}: {reason}", job())),
+            TaskStatus::Running => TaskState::Running(job()),
+            TaskStatus::Over(_) => TaskState::Over,
+            TaskStatus::Unknown(why) => TaskState::Unknown(format!("{}; {why}", job())),
         }
     }
 
@@ -196,30 +193,45 @@ impl Scheduler for Queue {
             self.forget();
         }
         match self.task(ticket) {
-            Task::Over(_) => TaskLife::Over,
-            Task::Unknown(_) => TaskLife::Unknown,
-            Task::Waiting(_) | Task::Running => TaskLife::Live,
+            TaskStatus::Over(_) => TaskLife::Over,
+            TaskStatus::Unknown(_) => TaskLife::Unknown,
+            TaskStatus::Waiting(_) | TaskStatus::Running => TaskLife::Live,
         }
+    }
+
+    fn may_hold(&self, batch: &str) -> bool {
+        let snapshot = self.snapshot();
+        let Some((submission, is_submitting)) = snapshot.submissions.get(batch) else {
+            return true;
+        };
+        let Some(Ok(listing)) = snapshot.listings.get(&submission.cluster) else { return true };
+        *is_submitting
+            || listing.jobs_of(batch).any(|job| listing.has_live_task(job))
+            || snapshot.foreign.contains(batch) && self.hides_jobs(submission.cluster.as_deref())
     }
 
     fn life_of_host(&self, host: &HostJob) -> TaskLife {
         let mut hosts = lock(&self.hosts);
         hosts.retain(|_, (asked, _)| asked.elapsed() < MAX_AGE);
-        hosts.entry(host.clone()).or_insert_with(|| (Instant::now(), self.ask_of_host(host))).1
+        hosts
+            .entry(host.clone())
+            .or_insert_with(|| (Instant::now(), self.ask_about_host_job(host)))
+            .1
     }
 
-    fn enclosing(&self, wants_time: bool) -> Option<Enclosing> {
-        job::enclosing(wants_time)
+    fn host_job(&self, wants_time: bool) -> Option<HostJobInfo> {
+        host_job::find(wants_time)
     }
 
     fn outside_stop(&self, finish: &Finish<'_>) -> Option<OutsideStop> {
-        job::outside_stop(finish)
+        host_job::outside_stop(finish)
     }
 
     fn explain(&self, dir: &RunDir, record: &mut Record) {
         match record.ticket.clone().filter(|_| record.state.is_live()) {
             Some(ticket) => {
-                let state = if let Task::Over(state) = self.task(&ticket) { state } else { None };
+                let state =
+                    if let TaskStatus::Over(state) = self.task(&ticket) { state } else { None };
                 let end = ending::explain(&self.store, dir, record, &ticket, state.as_deref());
                 let is_left_over = ticket.is_pooled && end.outcome != Outcome::NotStarted;
                 record.finish(if is_left_over { ending::left_over() } else { end });
@@ -233,7 +245,7 @@ impl Scheduler for Queue {
     }
 }
 
-impl Snapshot {
+impl QueueSnapshot {
     fn take(store: &Store) -> Self {
         let (mut submissions, mut foreign) = (HashMap::new(), HashSet::new());
         let me = platform::user_id();
@@ -242,10 +254,10 @@ impl Snapshot {
             let Some(first) = batch.submission() else { continue };
             let is_submitting =
                 first.job.is_none() && first.submitter.launcher_is_alive(&batch.submission_file());
-            // It may have noted the id just before it ended.
+            // The submitter may have noted the id just before it ended.
             let submission =
                 if first.job.is_none() { batch.submission().unwrap_or(first) } else { first };
-            // Anybody may submit a script that was written out.
+            // Anybody may submit an emitted script.
             let mut its_users = if submission.job.is_none() { batch.users() } else { Vec::new() };
             if its_users.is_empty() {
                 its_users.push(submission.user);
@@ -253,38 +265,23 @@ impl Snapshot {
             if its_users.iter().any(|user| *user != me) {
                 foreign.insert(batch.name.clone());
             }
-            let asked =
-                its_users.into_iter().chain([submission.user, me]).map(|user| user.to_string());
+            let asked = its_users.into_iter().chain([submission.user, me]);
             users.entry(submission.cluster.clone()).or_default().extend(asked);
             submissions.insert(batch.name, (submission, is_submitting));
         }
-        let listings = users
-            .into_iter()
-            .map(|(cluster, users)| {
-                (cluster.clone(), ask(cluster, &users.into_iter().collect::<Vec<_>>()))
-            })
-            .collect();
+        let list = |(cluster, users): (Option<String>, BTreeSet<u32>)| {
+            let listing = commands::list_jobs(cluster.as_deref(), users);
+            (cluster, listing.map_err(|cause| format!("squeue failed: {cause}")))
+        };
+        let listings = users.into_iter().map(list).collect();
         Self { taken: Instant::now(), submissions, foreign, listings }
     }
 
+    /// The id of the ticket's job: from the ticket, else from its batch, else from the listing.
     fn job<'a>(&'a self, ticket: &'a Ticket) -> Option<&'a String> {
         let noted = || self.submissions.get(&ticket.batch)?.0.job.as_ref();
         ticket.job.as_ref().or_else(noted).or_else(|| {
             self.listings.values().flatten().find_map(|listing| listing.job_of(&ticket.batch))
         })
     }
-}
-
-/// By user, because `squeue` fails on an id that it has forgotten.
-fn ask(cluster: Option<String>, users: &[String]) -> Result<Listing, String> {
-    let fixed = ["--noheader", "--array", "--all", "--states=all", SQUEUE_FORMAT].map(String::from);
-    let args: Vec<_> = fixed
-        .into_iter()
-        .chain([format!("--user={}", users.join(","))])
-        .chain(cluster.map(|cluster| format!("--clusters={cluster}")))
-        .collect();
-    let printed = commands::query("squeue", &args);
-    printed
-        .map(|printed| Listing::parse(&printed))
-        .map_err(|cause| format!("squeue failed: {cause}"))
 }

@@ -1,9 +1,12 @@
-//! The pools that execute searches. Their runs are not known in advance, so they are found by the search.
+//! Finding, cancelling and following the pools that execute searches. Such a pool's runs are not
+//! known in advance, so it is found by the search's marker in its batch.
 
 use std::collections::HashSet;
 
-use super::commands;
+use super::client::commands;
+use super::plan::search_marker;
 use super::queue::Queue;
+use crate::catalog::scheduler::Scheduler;
 use crate::catalog::trials::Trials;
 use crate::error::{Error, Result};
 use crate::execute::search::SearchPlan;
@@ -15,24 +18,20 @@ use crate::model::state::State;
 use crate::store::Store;
 use crate::store::batch::Batch;
 
-/// Its folder, and a run that tells it from the searches that overrides make there.
-pub(super) fn marker(search: &SearchPlan) -> Option<(RunName, RunName)> {
-    Some((search.trials()?.folder(), search.examples.first()?.name.clone()))
-}
-
+/// The batches that may still have a task, and whose search marker is wanted.
 fn live_pools(
     store: &Store,
     queue: &Queue,
-    is_it: impl Fn((RunName, RunName)) -> bool,
+    is_wanted: impl Fn((RunName, RunName)) -> bool,
 ) -> Vec<Batch> {
     let mut batches = store.batches();
-    batches.retain(|batch| batch.search().is_some_and(&is_it) && queue.may_hold(&batch.name));
+    batches.retain(|batch| batch.search().is_some_and(&is_wanted) && queue.may_hold(&batch.name));
     batches
 }
 
 /// Whether a pool is waiting for this search, or at work on it.
 pub(crate) fn is_submitted(store: &Store, queue: &Queue, search: &SearchPlan) -> bool {
-    let own = marker(search);
+    let own = search_marker(search);
     !live_pools(store, queue, |other| Some(other) == own).is_empty()
 }
 
@@ -43,28 +42,29 @@ pub(crate) fn cancel(store: &Store, folders: &[RunName]) -> Result {
         let cluster = batch.submission().and_then(|submission| submission.cluster);
         let ticket = Ticket { batch: batch.name, task: 0, job: None, is_pooled: true };
         let Some(job) = queue.array(&ticket) else { continue };
-        let cluster = cluster.map(|name| format!("--clusters={name}"));
-        let args: Vec<_> = cluster.into_iter().chain(["--quiet".to_owned(), job]).collect();
-        commands::query("scancel", &args)
+        commands::cancel(cluster.as_deref(), &[job])
             .map_err(|cause| Error::failure(format!("cannot cancel the search's pool: {cause}")))?;
     }
     Ok(())
 }
 
 /// A search that `--wait` follows.
-pub(crate) struct Followed<'a> {
+pub(crate) struct FollowedSearch<'a> {
     plan: &'a SearchPlan,
     trials: Trials,
-    /// Runs that had ended before, or have been handed on.
+    /// The runs that had ended before the submission, or that `poll` has returned.
     known: HashSet<RunName>,
+    /// How many trials the search will have made at its end.
     goal: usize,
+    /// How many runs the listeners have been told to expect, beyond those that have started.
     promised: usize,
+    /// The trial that was last announced as the best.
     best: Option<usize>,
     pub(super) is_live: bool,
 }
 
-impl<'a> Followed<'a> {
-    /// `before` are its trials as they were before it was submitted, and `runs` are followed anyway.
+impl<'a> FollowedSearch<'a> {
+    /// `before` are the search's trials from before the submission. The caller follows `runs` itself.
     pub(crate) fn new(plan: &'a SearchPlan, before: &Trials, runs: &[RunName]) -> Option<Self> {
         let known = before.ended().chain(runs).cloned().collect();
         let goal = before.made.len() + before.to_come();
@@ -79,14 +79,14 @@ impl<'a> Followed<'a> {
         })
     }
 
-    /// The runs that have been started since the last call.
-    pub(super) fn look(
+    /// Returns the runs that have started since the last call, and tells the listeners of progress.
+    pub(super) fn poll(
         &mut self,
         store: &Store,
         queue: &Queue,
         listeners: &mut Listeners,
     ) -> Result<Vec<RunName>> {
-        // First, so that the last look sees all that the pool has done.
+        // This comes first, so that the last poll sees all that the pool has done.
         self.is_live = is_submitted(store, queue, self.plan);
         self.trials.find(store)?;
         self.trials.read_scores(store, &HashSet::new());

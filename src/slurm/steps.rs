@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::job::STEP_LAUNCHER;
+use super::host_job::STEP_LAUNCHER;
 use crate::execute::allocation::{Share, StepSetup};
 
 /// `is_shared` tells that several runs execute in the task at once.

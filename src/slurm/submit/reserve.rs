@@ -1,13 +1,13 @@
 //! Marking runs as queued for a batch, and taking that back.
 
 use super::arrays::Array;
-use super::queue::Queue;
 use crate::execute::admission::{Admission, Answer};
 use crate::execute::prepare::prepare;
 use crate::model::RunName;
 use crate::model::event::Ending;
 use crate::model::record::{Record, Ticket};
 use crate::model::state::State;
+use crate::slurm::queue::Queue;
 use crate::store::batch::Batch;
 use crate::store::claim::{Slot, UNASKED};
 use crate::store::{Store, files};
@@ -51,7 +51,8 @@ pub(super) fn reserve(
     reserved
 }
 
-/// If Slurm took the job after all, its tasks find that their runs are not theirs.
+/// Undoes `reserve` after `sbatch` has failed. If Slurm took the job after all, its tasks find that
+/// the runs are not theirs.
 pub(super) fn release(store: &Store, reserved: Vec<Reserved>, batch: &Batch, slot: &Slot) {
     let mut is_unused = true;
     for (name, before) in reserved {

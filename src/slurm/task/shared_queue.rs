@@ -23,7 +23,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 /// How long a task with nothing to do waits for a needed run that no task is executing.
 const PATIENCE: Duration = Duration::from_mins(1);
 
-pub(super) struct SharedJobs<'a> {
+pub(super) struct SharedQueue<'a> {
     jobs: Vec<Job>,
     numbers: HashMap<RunName, usize>,
     /// From each number on, the least time that a job asks for.
@@ -48,7 +48,7 @@ pub(super) struct SharedJobs<'a> {
 
 /// What a pool has left when one of its tasks ends.
 #[derive(PartialEq)]
-pub(super) enum Rest {
+pub(super) enum Remaining {
     /// Runs that nobody has taken.
     Work,
     /// Runs under way that may yet be cut short and come back.
@@ -56,7 +56,7 @@ pub(super) enum Rest {
     Nothing,
 }
 
-impl<'a> SharedJobs<'a> {
+impl<'a> SharedQueue<'a> {
     pub(super) fn join(
         store: &'a Store,
         jobs: Vec<Job>,
@@ -200,7 +200,7 @@ impl<'a> SharedJobs<'a> {
     }
 
     /// Gives back what it still holds.
-    pub(super) fn leave(mut self) -> Result<Rest> {
+    pub(super) fn leave(mut self) -> Result<Remaining> {
         self.failure.take().map_or(Ok(()), Err)?;
         let is_mine = |open: &Open| open.task == Some(self.ticket.task);
         self.open().into_iter().filter(is_mine).for_each(|open| self.turns.give_back(open.number));
@@ -215,16 +215,16 @@ impl<'a> SharedJobs<'a> {
         };
         let is_safe = open.iter().all(is_safe);
         Ok(if self.turns.taken() < self.jobs.len() || open.iter().any(|open| open.task.is_none()) {
-            Rest::Work
+            Remaining::Work
         } else if is_safe {
-            Rest::Nothing
+            Remaining::Nothing
         } else {
-            Rest::Unsure
+            Remaining::Unsure
         })
     }
 }
 
-impl JobSource for SharedJobs<'_> {
+impl JobSource for SharedQueue<'_> {
     fn upcoming(&self) -> Vec<&Job> {
         self.jobs.iter().collect()
     }

@@ -1,15 +1,25 @@
-//! This tool on a compute node, executing one task of a batch.
+//! The side that executes, on a compute node.
+//!
+//! A task is this tool, started by the batch's script. It reads its jobs from the frozen plan, and
+//! executes them with the same workers as a local launch, so that runs get the same records. What
+//! differs is here: `life` decides what Slurm's signals mean and whether to requeue, and
+//! `shared_queue` divides the jobs of a pool among its tasks.
+
+mod life;
+mod shared_queue;
 
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use super::batch::BatchPlan;
+use life::{Life, TIME_IS_NEAR};
+use shared_queue::{Remaining, SharedQueue};
+
+use super::client::commands;
 use super::ending::{self, Cause};
-use super::job::STEP_LAUNCHER;
-use super::life::{Life, TIME_IS_NEAR};
-use super::pool::{Rest, SharedJobs};
+use super::host_job::STEP_LAUNCHER;
+use super::plan::BatchPlan;
 use super::queue::Queue;
-use super::{clock, commands, steps};
+use super::steps;
 use crate::error::{Error, Result};
 use crate::execute::allocation::{Allocation, Share, StepSetup, TaskIdentity};
 use crate::execute::capacity::Capacity;
@@ -81,13 +91,13 @@ impl SlurmTask {
             store: store.clone(),
             life: Life::new(store, &identity, plan.requeues),
             identity,
-            grace: plan.lead.map_or(GRACE, |lead| Duration::from_secs(lead * 3 / 4)),
+            grace: plan.warning.map_or(GRACE, |lead| Duration::from_secs(lead * 3 / 4)),
             jobs_at_once: ((plan.cpus / widest) as usize)
                 .min(if search.is_some() { usize::MAX } else { jobs.len() })
                 .max(1),
             jobs,
             search,
-            lead: Duration::from_secs(plan.lead.unwrap_or(0)),
+            lead: Duration::from_secs(plan.warning.unwrap_or(0)),
         })
     }
 
@@ -129,36 +139,34 @@ impl SlurmTask {
         };
         let (summary, rest) = if self.identity.is_pooled {
             let (ticket, searches) = (&self.identity.ticket, search.iter().cloned().collect());
-            let mut shared = SharedJobs::join(&self.store, jobs, ticket, deadline, &queue)?;
+            let mut shared = SharedQueue::join(&self.store, jobs, ticket, deadline, &queue)?;
             let summary = launch.run_with(&mut shared, searches, capacity, listeners)?;
             let is_cut_short = |search: &SearchPlan| {
                 summary.interrupted + summary.remaining() > 0
                     && (summary.signal.is_some() || search.is_out_of_time())
             };
             let rest = match (shared.leave()?, &search) {
-                (_, Some(search)) if is_cut_short(search) => Rest::Work,
-                (Rest::Nothing, Some(_)) => Rest::Unsure,
+                (_, Some(search)) if is_cut_short(search) => Remaining::Work,
+                (Remaining::Nothing, Some(_)) => Remaining::Unsure,
                 (rest, _) => rest,
             };
             (summary, Some(rest))
         } else {
             (launch.run(&mut JobList::new(jobs), capacity, listeners)?, None)
         };
-        if rest == Some(Rest::Nothing) {
+        if rest == Some(Remaining::Nothing) {
             let array = self.identity.ticket.job.clone().unwrap_or_default();
-            let _ = commands::query(
-                "scancel",
-                &["--quiet".to_owned(), "--state=PENDING".to_owned(), array],
-            );
+            let _ = commands::cancel_pending(None, &array);
         }
         // Slurm kills the task as it requeues it.
         drop(registration);
         let is_unfinished = summary.interrupted + summary.remaining() > 0;
-        let returns =
-            summary.signal.map_or(self.identity.is_pooled && self.life.may_return(), |signal| {
+        let returns = summary
+            .signal
+            .map_or(self.identity.is_pooled && self.life.has_requeues_left(), |signal| {
                 self.life.will_continue(signal)
             });
-        if returns && rest.map_or(is_unfinished, |rest| rest == Rest::Work) {
+        if returns && rest.map_or(is_unfinished, |rest| rest == Remaining::Work) {
             self.life.requeue()?;
         } else if summary.signal.is_some_and(|signal| self.life.cause(signal) == Cause::TimeLimit) {
             let _ = writeln!(std::io::stderr(), "{}", ending::OUT_OF_TIME);
@@ -171,7 +179,7 @@ impl SlurmTask {
         let asked = Instant::now();
         let matters =
             self.identity.is_pooled && jobs.iter().any(|job| job.resources.timeout.is_some());
-        let left = matters.then(|| clock::time_left(&self.identity.job_name))??;
+        let left = matters.then(|| commands::time_left(&self.identity.job_name))??;
         Some(asked + left.saturating_sub(self.lead))
     }
 }
@@ -195,10 +203,7 @@ impl Allocation for SlurmTask {
         if self.life.has_stopped_steps() {
             return;
         }
-        let _ = commands::query(
-            "scancel",
-            &["--signal=TERM".to_owned(), self.identity.job_name.clone()],
-        );
+        let _ = commands::terminate_steps(&self.identity.job_name);
     }
 
     fn step_setup(&self, share: &Share<'_>) -> StepSetup {
@@ -217,7 +222,7 @@ impl Allocation for SlurmTask {
             );
         }
         match self.life.cause(signal) {
-            cause if cause.is_passing() && self.identity.is_pooled => End::new(
+            cause if cause.is_transient() && self.identity.is_pooled => End::new(
                 Outcome::Requeued,
                 Some("cut short by the end of its task, and back in the pool".to_owned()),
             ),

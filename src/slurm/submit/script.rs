@@ -6,18 +6,19 @@ use minijinja::value::Serde;
 use serde::Serialize;
 
 use super::arrays::Array;
-use super::ending::SCRIPT_STARTS;
-use super::{COMMENT_PREFIX, commands, extra};
+use super::extra;
+use super::request::time_limit;
 use crate::error::{Error, Result, shown};
 use crate::manifest::slurm::Slurm;
+use crate::slurm::ending::SCRIPT_STARTS;
+use crate::slurm::naming;
 use crate::store::batch::Batch;
 use crate::text::{shell_line, shell_word, some_of};
 
-const TEMPLATE: &str = include_str!("../../templates/sbatch.sh.jinja");
-/// The longest warning before the time limit, in seconds.
-const MAX_LEAD: u64 = 120;
+const TEMPLATE: &str = include_str!("../../../templates/sbatch.sh.jinja");
 
-pub(crate) struct Directive {
+/// One `#SBATCH` line.
+struct Directive {
     name: String,
     value: Option<String>,
 }
@@ -27,7 +28,7 @@ impl Directive {
         Self { name: name.to_owned(), value: value.into() }
     }
 
-    /// Quoted by the rules of `#SBATCH` lines, which are not the shell's.
+    /// The line, with its value quoted by the rules of `#SBATCH` lines, which are not the shell's.
     fn line(&self) -> String {
         match &self.value {
             None => format!("#SBATCH --{}", self.name),
@@ -53,7 +54,7 @@ pub(crate) struct Script {
 }
 
 impl Script {
-    /// The names of the options that it sets.
+    /// The names of the options that the script sets.
     pub(super) fn options(&self) -> Vec<&str> {
         self.directives.iter().map(|directive| directive.name.as_str()).collect()
     }
@@ -66,8 +67,9 @@ pub(crate) struct Paths<'a> {
     pub(crate) workspace: &'a str,
 }
 
+/// What a script's template may use.
 #[derive(Serialize)]
-struct Variables {
+struct TemplateVariables {
     directives: String,
     runs: String,
     announce: String,
@@ -76,36 +78,16 @@ struct Variables {
     command: String,
 }
 
-/// Seconds of warning before the time limit. Slurm may warn early, so it is a small part of a short job.
-pub(super) fn lead(resources: &Slurm) -> Option<u64> {
-    if resources.warning.is_some() {
-        return resources.warning;
-    }
-    resources.requeue.filter(|times| *times > 0)?;
-    let by_default =
-        || Slurm { time: commands::default_time(resources), ..Slurm::default() }.time_seconds();
-    Some(
-        resources
-            .time_seconds()
-            .or_else(by_default)
-            .filter(|limit| *limit > 0)
-            .map_or(MAX_LEAD, |limit| (limit / 6).clamp(10, MAX_LEAD)),
-    )
-}
-
+/// The script of `array`, whose tasks are warned so many seconds before their time limit.
 pub(super) fn for_array(
     array: &Array<'_>,
     batch: &Batch,
     paths: &Paths<'_>,
-    lead: Option<u64>,
+    warning: Option<u64>,
 ) -> Result<Script> {
-    let resources = &array.resources;
-    let limit = || {
-        let time = resources.time.clone().or_else(|| commands::default_time(resources));
-        Slurm { time, ..Slurm::default() }.time_seconds().filter(|limit| *limit > 0)
-    };
-    if let Some(warning) = resources.warning
-        && let Some(limit) = limit().filter(|limit| warning >= *limit)
+    let request = &array.request;
+    if let Some(warning) = request.warning
+        && let Some(limit) = time_limit(request).filter(|limit| warning >= *limit)
     {
         return Err(Error::usage(format!(
             "with a `warning` {warning} s before a time limit of {limit} s, a run is stopped as soon as it starts"
@@ -128,14 +110,14 @@ pub(super) fn for_array(
             .then(|| Directive::new("array", format!("0-{}{throttle}", array.tasks() - 1))),
     );
     directives
-        .push(Directive::new(if array.may_requeue() { "requeue" } else { "no-requeue" }, None));
-    directives.extend(lead.map(|lead| Directive::new("signal", format!("B:USR1@{lead}"))));
+        .push(Directive::new(if request.may_requeue() { "requeue" } else { "no-requeue" }, None));
+    directives.extend(warning.map(|seconds| Directive::new("signal", format!("B:USR1@{seconds}"))));
     let names: Vec<_> = array.jobs.iter().map(|job| &job.name).collect();
-    render(directives, resources, &some_of(&names), paths, "slurm-task", batch)
+    render(directives, request, &some_of(&names), paths, "slurm-task", batch)
 }
 
-/// A small job that reports on a submission when all of it has ended.
-pub(super) fn for_summary(resources: &Slurm, batch: &Batch, paths: &Paths<'_>) -> Result<Script> {
+/// The script of a small job that reports on a submission when all of it has ended.
+pub(super) fn for_summary(request: &Slurm, batch: &Batch, paths: &Paths<'_>) -> Result<Script> {
     // A GPU partition may refuse a job that asks for none, but it is the only one known to work.
     let small = Slurm {
         time: Some("1".to_owned()),
@@ -147,13 +129,13 @@ pub(super) fn for_summary(resources: &Slurm, batch: &Batch, paths: &Paths<'_>) -
         cpus: None,
         gpus: None,
         constraint: None,
-        extra: resources.extra.clone().map(|extra| {
+        extra: request.extra.clone().map(|extra| {
             extra
                 .into_iter()
                 .filter(|option| extra::value_of(option, "clusters").is_some())
                 .collect()
         }),
-        ..resources.clone()
+        ..request.clone()
     };
     render(
         common("exp-summary", batch, &Batch::output_name(0)),
@@ -165,10 +147,11 @@ pub(super) fn for_summary(resources: &Slurm, batch: &Batch, paths: &Paths<'_>) -
     )
 }
 
+/// The directives that every script has: its name, its comment and its output file.
 fn common(job_name: &str, batch: &Batch, output: &str) -> Vec<Directive> {
     let mut directives = vec![
         Directive::new("job-name", job_name.to_owned()),
-        Directive::new("comment", format!("{COMMENT_PREFIX}{}", batch.name)),
+        Directive::new("comment", naming::comment(&batch.name)),
     ];
     let output = if can_name_output(batch) {
         format!("{}/{output}", batch.folder().to_string_lossy().replace('%', "%%"))
@@ -182,7 +165,8 @@ fn common(job_name: &str, batch: &Batch, output: &str) -> Vec<Directive> {
     directives
 }
 
-/// A backslash turns Slurm's patterns off, and no `#SBATCH` line holds a line break. The script then opens the file itself.
+/// Whether `--output` can name a file in the batch's folder. A backslash turns Slurm's patterns off,
+/// and no `#SBATCH` line holds a line break. The script then opens the file itself.
 fn can_name_output(batch: &Batch) -> bool {
     !batch
         .folder()
@@ -190,6 +174,7 @@ fn can_name_output(batch: &Batch) -> bool {
         .contains(|character: char| character == '\\' || character.is_control())
 }
 
+/// The shell lines that mark a new start in the task's output.
 fn announcement(batch: &Batch) -> String {
     let file = format!(
         "{}/{}",
@@ -201,22 +186,23 @@ fn announcement(batch: &Batch) -> String {
     redirection + &shell_line(&["echo", SCRIPT_STARTS])
 }
 
+/// Fills the template. `directives` are completed by those of `request`.
 fn render(
     mut directives: Vec<Directive>,
-    resources: &Slurm,
+    request: &Slurm,
     runs: &str,
     paths: &Paths<'_>,
     subcommand: &str,
     batch: &Batch,
 ) -> Result<Script> {
     let settings =
-        extra::plain_settings(resources).into_iter().chain([("gres", extra::gres(resources)?)]);
+        extra::plain_settings(request).into_iter().chain([("gres", extra::gres(request)?)]);
     directives.extend(
         settings
             .filter(|(_, value)| value.is_some())
             .map(|(name, value)| Directive::new(name, value)),
     );
-    directives.extend(resources.extra.iter().flatten().map(|option| {
+    directives.extend(request.extra.iter().flatten().map(|option| {
         let option = option.trim_start_matches('-');
         option.split_once('=').map_or_else(
             || Directive::new(option, None),
@@ -224,15 +210,15 @@ fn render(
         )
     }));
     let (tool, output) = (paths.tool.to_string_lossy(), paths.output.to_string_lossy());
-    let variables = Variables {
+    let variables = TemplateVariables {
         directives: directives.iter().map(Directive::line).collect::<Vec<_>>().join("\n"),
         runs: crate::text::printable(runs),
         announce: announcement(batch),
         workspace: shell_word(paths.workspace),
-        setup: resources.setup.clone().unwrap_or_default().join("\n"),
+        setup: request.setup.clone().unwrap_or_default().join("\n"),
         command: shell_line(&[&*tool, "exp", subcommand, &batch.name, "--output-dir", &output]),
     };
-    let Some(path) = &resources.template else {
+    let Some(path) = &request.template else {
         return Ok(Script {
             text: crate::templates::render("the sbatch script", TEMPLATE, Serde(&variables))?,
             directives,

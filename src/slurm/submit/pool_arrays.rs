@@ -5,15 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::arrays::{Array, RemoteJob};
-use super::{commands, script};
+use super::request;
 use crate::error::{Error, Result};
-use crate::execute::job::Job;
 use crate::manifest::slurm::Slurm;
 use crate::model::resources::Resources;
 use crate::text::count;
 
 /// What a task asks of Slurm so that it can execute any of `jobs`, which have the same settings.
-fn request(jobs: &[&RemoteJob]) -> Result<Slurm> {
+fn pool_request(jobs: &[&RemoteJob]) -> Result<Slurm> {
     let examples = || jobs[0].search.iter().flat_map(|search| &search.examples);
     let all = || jobs.iter().map(|remote| &remote.job).chain(examples()).map(|job| &job.resources);
     let resources = Resources {
@@ -23,13 +22,7 @@ fn request(jobs: &[&RemoteJob]) -> Result<Slurm> {
         pin: all().filter_map(|resources| resources.pin).max(),
         ..Resources::default()
     };
-    // Memory is asked for as for a packed task: for as many runs as execute at once.
-    let settings = Arc::new(Slurm { pack: Some(u32::MAX), ..(*jobs[0].settings).clone() });
-    let request = Slurm {
-        pack: None,
-        ..RemoteJob { job: Job { resources, ..jobs[0].job.clone() }, settings, search: None }
-            .request()?
-    };
+    let request = request::for_task(&jobs[0].settings, &resources)?;
     if let Some(timeout) = all().filter_map(|resources| resources.timeout).max() {
         require_time_for(timeout, &request)?;
     }
@@ -37,14 +30,10 @@ fn request(jobs: &[&RemoteJob]) -> Result<Slurm> {
 }
 
 fn require_time_for(timeout: Duration, request: &Slurm) -> Result {
-    let time = request.time.clone().or_else(|| commands::default_time(request));
-    let Some(limit) = Slurm { time, ..Slurm::default() }.time_seconds().filter(|limit| *limit > 0)
-    else {
-        return Ok(());
-    };
+    let Some(limit) = request::time_limit(request) else { return Ok(()) };
     // Slurm rounds a limit up to whole minutes.
     let usable = Duration::from_secs(
-        limit.next_multiple_of(60).saturating_sub(script::lead(request).unwrap_or(0)),
+        limit.next_multiple_of(60).saturating_sub(request::warning(request).unwrap_or(0)),
     );
     if timeout < usable {
         return Ok(());
@@ -91,7 +80,7 @@ pub(super) fn cut(
         pool_of_run.extend(stretch.iter().map(|remote| (&remote.job.name, index)));
     }
     let array = |(index, (members, needed)): (usize, (Vec<&'_ RemoteJob>, BTreeSet<usize>))| -> Result<(Slurm, Vec<usize>)> {
-        let mut resources = request(&members)?;
+        let mut resources = pool_request(&members)?;
         if members[0].search.is_none() {
             resources.pool = resources.pool.map(|tasks| tasks.min(members.len().try_into().unwrap_or(u32::MAX)));
         }
@@ -105,7 +94,7 @@ pub(super) fn cut(
     let described = pools.iter().cloned().enumerate().map(array).collect::<Result<Vec<_>>>()?;
     let arrays =
         pools.into_iter().zip(described).map(|((members, _), (resources, follows))| Array {
-            resources,
+            request: resources,
             search: members[0].search.as_deref(),
             jobs: members.into_iter().map(|remote| &remote.job).collect(),
             is_indexed: limit > 0,

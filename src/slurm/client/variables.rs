@@ -1,6 +1,6 @@
-//! Variables of the user's that must not reach Slurm's commands.
+//! The environment variables that must not reach Slurm's commands.
 
-/// What describes the allocation that we may be inside of, by prefix.
+/// Prefixes of the variables that describe the job in which this process may be running.
 const ALLOCATION: [&str; 36] = [
     "SLURM_JOB",
     "SLURM_ARRAY_",
@@ -42,7 +42,8 @@ const ALLOCATION: [&str; 36] = [
 
 const MEMORY: &[&str] = &["SBATCH_MEM_PER_NODE", "SBATCH_MEM_PER_CPU", "SBATCH_MEM_PER_GPU"];
 
-/// Each option, and the variables that would beat its `#SBATCH` line beside the one of its own name.
+/// For each option, the variables that would override its `#SBATCH` line, besides `SBATCH_` and the
+/// option's own name.
 const OVERRIDING: [(&str, &[&str]); 10] = [
     ("time", &["SBATCH_TIMELIMIT"]),
     ("mem", MEMORY),
@@ -66,12 +67,13 @@ const OVERRIDING: [(&str, &[&str]); 10] = [
     ("no-requeue", &["SBATCH_REQUEUE"]),
 ];
 
-/// Whether it sets a filter or a format for interactive use.
+/// Whether the variable sets a filter or a format for interactive use.
 pub(super) fn shapes_queries(name: &str) -> bool {
     ["SQUEUE_", "SCANCEL_", "SINFO_"].iter().any(|prefix| name.starts_with(prefix))
 }
 
-/// Whether it would beat one of the script's `options`, or leak the job that we are in into a new one.
+/// Whether the variable would override one of the script's `options`, or leak the job that this
+/// process runs in into the new one.
 pub(super) fn spoils_submission(name: &str, options: &[&str], is_in_job: bool) -> bool {
     let namesake = name.strip_prefix("SBATCH_").map(|rest| rest.to_lowercase().replace('_', "-"));
     namesake.is_some_and(|option| options.contains(&option.as_str()))

@@ -1,4 +1,4 @@
-//! The options in `extra`, where they meet the settings or the order of jobs.
+//! Reconciling the free-form `sbatch` options in `extra` with the settings and with dependencies.
 
 use std::collections::BTreeSet;
 
@@ -13,11 +13,18 @@ pub(super) fn value_of<'a>(option: &'a str, name: &str) -> Option<&'a str> {
     (given == name || is_short).then_some(value)
 }
 
-/// As for `sbatch`, the last one counts.
-pub(super) fn last<'a>(settings: &'a Slurm, name: &str) -> Option<&'a str> {
+/// Whether `extra` has one of the options in `names`, which are written with their dashes.
+pub(super) fn has_any(settings: &Slurm, names: &[&str]) -> bool {
+    let mut options = settings.extra.iter().flatten();
+    options.any(|option| names.contains(&option.split('=').next().unwrap_or(option)))
+}
+
+/// The value that `extra` gives the option `name`. As for `sbatch`, the last one counts.
+fn last<'a>(settings: &'a Slurm, name: &str) -> Option<&'a str> {
     settings.extra.iter().flatten().rev().find_map(|option| value_of(option, name))
 }
 
+/// Removes the option `name` from `extra`, and returns its values.
 fn take(settings: &mut Slurm, name: &str) -> Vec<String> {
     let mut values = Vec::new();
     if let Some(extra) = &mut settings.extra {
@@ -45,7 +52,7 @@ pub(super) fn plain_settings(settings: &Slurm) -> [(&'static str, Option<String>
     ]
 }
 
-/// A warning for each setting that an option overrules.
+/// A warning for each setting that an option in `extra` overrides.
 pub(super) fn overruled(settings: &Slurm) -> impl Iterator<Item = String> {
     plain_settings(settings).into_iter().filter_map(|(name, value)| {
         let (ours, theirs) = (value?, last(settings, name)?);
@@ -54,7 +61,8 @@ pub(super) fn overruled(settings: &Slurm) -> impl Iterator<Item = String> {
     })
 }
 
-/// Moves into the settings those options that the script is worked out from.
+/// Moves `--time`, `--partition` and `--gres` from `extra` into the settings, because other parts
+/// of the script are computed from them.
 pub(super) fn absorb(settings: &mut Slurm) {
     settings.time = take(settings, "time").pop().or(settings.time.take());
     settings.partition = take(settings, "partition").pop().or(settings.partition.take());
@@ -62,7 +70,8 @@ pub(super) fn absorb(settings: &mut Slurm) {
     settings.gres = (!lists.is_empty()).then(|| lists.join(","));
 }
 
-/// One list for `gpus` and `gres`, since Slurm keeps only the last that it is given.
+/// The value of `--gres`, which joins `gpus` and `gres`, since Slurm keeps only the last list that
+/// it is given.
 pub(super) fn gres(settings: &Slurm) -> Result<Option<String>> {
     let wanted = settings.gpu_count().unwrap_or(0);
     let items = || settings.gres.iter().flat_map(|list| list.split(','));
@@ -84,7 +93,7 @@ pub(super) fn gres(settings: &Slurm) -> Result<Option<String>> {
     Ok((!all.is_empty()).then(|| all.join(",")))
 }
 
-/// The cluster that its jobs go to, if one is named.
+/// The cluster that jobs with these settings go to, if one is named.
 pub(super) fn cluster(settings: &Slurm) -> Option<String> {
     let by_variable = || {
         ["SBATCH_CLUSTERS", "SLURM_CLUSTERS"].into_iter().find_map(|name| std::env::var(name).ok())
@@ -105,7 +114,7 @@ pub(super) fn require_one_cluster(name: &str) -> Result {
     Ok(())
 }
 
-/// The options that make a job wait for others, and for what `extra` has it wait for.
+/// The `sbatch` options that make a job wait for others, as well as for what `extra` names.
 pub(super) fn dependency(
     settings: &Slurm,
     must_succeed: &BTreeSet<String>,
@@ -129,6 +138,7 @@ pub(super) fn dependency(
     ])
 }
 
+/// Fails if `extra` has a dependency to which no further condition can be added.
 pub(super) fn require_joinable_dependency(settings: &Slurm) -> Result {
     let is_plain =
         |character: char| character.is_ascii_alphanumeric() || ":,_+".contains(character);

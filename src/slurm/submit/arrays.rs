@@ -3,18 +3,20 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use super::{commands, extra, pools};
+pub(crate) use super::request::RemoteJob;
+use super::{extra, pool_arrays, request};
 use crate::error::{Error, Result};
 use crate::execute::job::Job;
 use crate::execute::search::SearchPlan;
 use crate::manifest::slurm::Slurm;
 use crate::model::RunName;
+use crate::slurm::client::commands;
 
 /// How many earlier arrays one waits for under `-j`: more than the last, which may be cancelled.
 const CHAIN_LINKS: usize = 16;
 
 pub(crate) struct Array<'a> {
-    pub(crate) resources: Slurm,
+    pub(crate) request: Slurm,
     pub(crate) jobs: Vec<&'a Job>,
     /// What its tasks go on with when the jobs are taken.
     pub(super) search: Option<&'a SearchPlan>,
@@ -33,16 +35,12 @@ impl Array<'_> {
         if self.is_pool() {
             self.jobs.len().max(1)
         } else {
-            self.resources.pack.unwrap_or(1) as usize
+            self.request.pack.unwrap_or(1) as usize
         }
     }
 
-    pub(super) fn may_requeue(&self) -> bool {
-        self.resources.requeue > Some(0)
-    }
-
     pub(super) fn is_pool(&self) -> bool {
-        self.resources.pool.is_some()
+        self.request.pool.is_some()
     }
 
     /// What its jobs need, perhaps several times over.
@@ -53,60 +51,9 @@ impl Array<'_> {
     }
 
     pub(crate) fn tasks(&self) -> usize {
-        self.resources
+        self.request
             .pool
             .map_or_else(|| self.jobs.len().div_ceil(self.pack()), |tasks| tasks as usize)
-    }
-}
-
-/// A job, and the `slurm` table that holds for it.
-pub(crate) struct RemoteJob {
-    pub(crate) job: Job,
-    pub(crate) settings: Arc<Slurm>,
-    /// The search that it is a run of, if that is to go on.
-    pub(crate) search: Option<Arc<SearchPlan>>,
-}
-
-impl RemoteJob {
-    /// What its task asks of Slurm: the `slurm` table, or else what one run takes.
-    pub(super) fn request(&self) -> Result<Slurm> {
-        let (mut request, gpus) = ((*self.settings).clone(), self.job.resources.gpus());
-        extra::absorb(&mut request);
-        request.cpus = request.cpus.max(self.job.resources.workers);
-        let has_option = |names: &[&str]| {
-            self.settings
-                .extra
-                .iter()
-                .flatten()
-                .any(|option| names.contains(&option.split('=').next().unwrap_or(option)))
-        };
-        let is_mem_open = request.mem.is_none()
-            && request.mem_per_cpu.is_none()
-            && !has_option(&["--mem", "--mem-per-cpu", "--mem-per-gpu"]);
-        if let Some(bytes) = self.job.resources.memory.filter(|_| is_mem_open) {
-            let width = self.job.resources.workers.unwrap_or(1);
-            let runs = request.pool.map_or(request.pack.unwrap_or(1), |_| u32::MAX);
-            let at_once = (request.cpus.unwrap_or(1) / width).clamp(1, runs);
-            request.mem = Some(match bytes.div_ceil(1 << 20).saturating_mul(at_once.into()) {
-                mebibytes if mebibytes % 1024 == 0 => format!("{}G", mebibytes / 1024),
-                mebibytes => format!("{mebibytes}M"),
-            });
-        }
-        // Otherwise Slurm's CPUs may be the threads of half as many cores.
-        if self.job.resources.is_pinned() && !has_option(&["--hint", "--threads-per-core"]) {
-            request.extra.get_or_insert_default().push("--threads-per-core=1".to_owned());
-        }
-        match request.gpu_count() {
-            None if gpus > 0.0 => request.gpus = Some(format!("{:.0}", gpus.ceil())),
-            Some(count) if f64::from(count) < gpus => {
-                return Err(Error::usage(format!(
-                    "a run asks for {gpus} GPUs, but `slurm.gpus` gives its task {count}"
-                ))
-                .help("raise `slurm.gpus`, or remove it"));
-            }
-            _ => {}
-        }
-        Ok(request)
     }
 }
 
@@ -126,7 +73,11 @@ fn kinds(jobs: &[RemoteJob]) -> Result<Vec<(Slurm, Vec<&Job>)>> {
     }
     let (mut kinds, mut positions) = (Vec::new(), HashMap::new());
     for (remote, list) in jobs.iter().zip(list_of_job) {
-        let key = (remote.request()?, list, dependants.get(&remote.job.name));
+        let key = (
+            request::for_task(&remote.settings, &remote.job.resources)?,
+            list,
+            dependants.get(&remote.job.name),
+        );
         let position = *positions.entry(key).or_insert_with_key(|(request, ..)| {
             kinds.push((request.clone(), Vec::new()));
             kinds.len() - 1
@@ -152,8 +103,8 @@ pub(crate) fn arrange(
     let arrays = cut(jobs, limit.unwrap_or(0), throttle)?;
     for array in &arrays {
         for earlier in array.needs.iter().chain(&array.follows).map(|index| &arrays[*index]) {
-            extra::require_joinable_dependency(&array.resources)?;
-            if extra::cluster(&earlier.resources) != extra::cluster(&array.resources) {
+            extra::require_joinable_dependency(&array.request)?;
+            if extra::cluster(&earlier.request) != extra::cluster(&array.request) {
                 return Err(Error::usage("jobs that wait for each other must go to one cluster")
                     .help("submit them in separate calls, each when the one before has ended"));
             }
@@ -169,7 +120,7 @@ fn cut(jobs: &[RemoteJob], limit: usize, throttle: Option<usize>) -> Result<Vec<
     for stretch in
         jobs.chunk_by(|left, right| left.settings.pool.is_some() == right.settings.pool.is_some())
     {
-        let cut = if stretch[0].settings.pool.is_some() { pools::cut } else { cut_plain };
+        let cut = if stretch[0].settings.pool.is_some() { pool_arrays::cut } else { cut_plain };
         let earlier: HashMap<_, _> = arrays
             .iter()
             .enumerate()
@@ -200,14 +151,14 @@ fn cut_plain(jobs: &[RemoteJob], limit: usize, throttle: Option<usize>) -> Resul
             // `afterok` remembers how a task ended before it was requeued, so then the task itself checks its needs.
             let needed = jobs[0].needs.iter().filter_map(|run| array_of_run.get(run).copied());
             let (mut follows, needs): (BTreeSet<usize>, BTreeSet<usize>) =
-                needed.partition(|index: &usize| arrays[*index].may_requeue());
+                needed.partition(|index: &usize| arrays[*index].request.may_requeue());
             array_of_run.extend(jobs.iter().map(|job| (&job.name, arrays.len())));
             let lane = lanes.into_iter().flat_map(|lanes| {
                 (0..arrays.len()).rev().skip(lanes - 1).step_by(lanes).take(CHAIN_LINKS)
             });
             follows.extend(lane.filter(|index| !needs.contains(index)));
             arrays.push(Array {
-                resources: resources.clone(),
+                request: resources.clone(),
                 jobs: jobs.to_vec(),
                 search: None,
                 is_indexed: limit > 0,
