@@ -155,8 +155,10 @@ fn a_killed_or_cancelled_job_is_shown_as_such_and_runs_again() {
     let project = sweep(2, "").script("trap 'exit 0' TERM; hold");
     project.ok("run --slurm");
     let children = [0, 1].map(|index| project.held(&format!("main/default/i={index}")));
+    let claim = project.read("results/main/default/i=1/exp.claim");
+    let task = &serde_json::from_str::<serde_json::Value>(&claim).unwrap()["launcher"]["pid"];
     project.sh(&format!(
-        "scancel {}; kill -9 $(ps -o ppid= -p {}) {1}",
+        "scancel {}; kill -9 {task} {}",
         job_of(&project, "main/default/i=0"),
         children[1]
     ));
@@ -354,5 +356,5 @@ fn needs_become_dependencies_and_slack_hears_the_end_unattended() {
     has(&project.ok("status").stdout, &["uses-b: blocked: needs prepare/b, which failed"]);
     assert_eq!(project.notes(), ["a", "uses-a"]);
     assert!(project.exists("../copy/main/uses-a/exp.run.json"));
-    assert_eq!(project.sh(&format!("grep -rl {TOKEN} results || true")).stdout, "");
+    Output::of(project.program("grep").args(["-rl", TOKEN, "results"])).exits(1);
 }
