@@ -48,6 +48,34 @@ pub(crate) struct OutsideStop {
     pub(crate) is_of_job: bool,
 }
 
+/// A run's share of the job that it executes in.
+pub(crate) struct Share<'a> {
+    /// The words of the run's wrapper, which may call the scheduler's step launcher.
+    pub(crate) wrapper: &'a [String],
+    pub(crate) workers: u32,
+    /// The devices that the run was given.
+    pub(crate) gpus: Option<&'a str>,
+}
+
+/// What is added to a run's command, so that the step launcher keeps the run to its share.
+#[derive(Default)]
+pub(crate) struct StepSetup {
+    pub(crate) variables: Vec<(&'static str, String)>,
+    /// Options for the step launcher, and the position in the wrapper at which they go.
+    pub(crate) options: (usize, Vec<String>),
+    /// Words between the wrapper and the program.
+    pub(crate) prefix: Vec<String>,
+}
+
+impl StepSetup {
+    /// Puts the options into `command`, which starts with the wrapper.
+    #[allow(dead_code, reason = "the command is about to call it")]
+    pub(crate) fn insert_options(&self, command: &mut Vec<String>) {
+        let (position, options) = &self.options;
+        command.splice(*position..*position, options.iter().cloned());
+    }
+}
+
 /// A cluster's scheduler, as far as it can be asked about work that was handed to it.
 pub(crate) trait Scheduler: Send + Sync {
     /// The scheduler's name in messages.

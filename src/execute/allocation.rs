@@ -1,6 +1,7 @@
 //! What a launch needs to know when it is itself a task of a scheduler.
 
 use super::stopping::StopPolicy;
+pub(crate) use crate::catalog::scheduler::{Share, StepSetup};
 use crate::model::outcome::End;
 use crate::model::record::Ticket;
 
@@ -12,20 +13,6 @@ pub(crate) struct TaskIdentity {
     pub(crate) is_reserved: bool,
     /// It shares its runs with the batch's other tasks.
     pub(crate) is_pooled: bool,
-}
-
-/// What a run is started with, and has of the task.
-pub(crate) struct Share<'a> {
-    pub(crate) wrapper: &'a [String],
-    pub(crate) workers: u32,
-    pub(crate) gpus: Option<&'a str>,
-}
-
-#[derive(Default)]
-pub(crate) struct StepSetup {
-    pub(crate) variables: Vec<(&'static str, String)>,
-    /// Words between the wrapper and the program.
-    pub(crate) prefix: Vec<String>,
 }
 
 pub(crate) trait Allocation: Sync {

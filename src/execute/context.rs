@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::Sender;
 
-use super::allocation::{Allocation, TaskIdentity};
+use super::allocation::{Allocation, Share, StepSetup, TaskIdentity};
 use super::enclosure::Enclosure;
 use super::heartbeat::Heartbeat;
 use super::job::Job;
@@ -48,6 +48,12 @@ impl Context<'_> {
         self.task()
             .map(|task| &task.job_name)
             .or(self.enclosure.map(|enclosure| &enclosure.job.name))
+    }
+
+    /// What keeps a run to its `share` if the scheduler's step launcher starts it.
+    #[allow(dead_code, reason = "the command is about to call it")]
+    pub(super) fn step_setup(&self, share: &Share<'_>) -> StepSetup {
+        self.allocation.map(|allocation| allocation.step_setup(share)).unwrap_or_default()
     }
 
     pub(super) fn has_time_for(&self, job: &Job) -> bool {
