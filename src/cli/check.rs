@@ -1,3 +1,5 @@
+//! `cargo exp check` reports every problem of a plan without running anything.
+
 use super::flags::{Select, Vary};
 use crate::catalog::Catalog;
 use crate::error::Result;

@@ -1,3 +1,5 @@
+//! `cargo exp params` shows each parameter's value, and the layer that it came from.
+
 use std::collections::BTreeSet;
 
 use serde_json::Value;
@@ -12,13 +14,13 @@ use crate::params::{Params, overlap};
 use crate::plan::Expansion;
 use crate::plan::overrides::Overrides;
 use crate::plan::problems::Problems;
-use crate::plan::resolve::{Given, Positions};
+use crate::plan::resolve::{Given, Positions, Resolver};
 use crate::results::table::{Format, Heading};
 use crate::terminal::shell::GREEN;
 use crate::terminal::{output, table};
 use crate::text::{count, printable, some_of};
 
-/// Points that are looked at for the values of a swept key.
+/// At most this many points are looked at for the values of a swept key.
 const SAMPLE: usize = 1000;
 const HEADINGS: [&str; 9] =
     ["group", "experiment", "key", "type", "value", "layer", "description", "default", "source"];
@@ -70,49 +72,59 @@ pub(super) fn print(
             .count();
         let is_first_of_group =
             index == 0 || plan.expansions[index - 1].resolver.experiment.group != experiment.group;
-        let question = catalog
+        let group_description = catalog
             .manifest
             .groups
             .iter()
             .find(|group| is_first_of_group && group.name == experiment.group)
-            .and_then(|group| group.description.clone());
-        let about = experiment
-            .description
-            .clone()
-            .or_else(|| expansion.resolver.typing.description.as_ref()?.about());
+            .and_then(|group| group.description.as_deref());
         output::styled(|out| {
             write!(out, "{}", if index == 0 { "" } else { "\n" })?;
-            question.iter().try_for_each(|question| writeln!(out, "{}\n", printable(question)))?;
-            writeln!(
-                out,
-                "{GREEN}{}{GREEN:#}: {} of {}{}",
-                experiment.path(),
-                count(runs, "run"),
-                experiment.target,
-                about.map(|about| format!(". {}", printable(&about))).unwrap_or_default()
-            )
+            group_description.iter().try_for_each(|text| writeln!(out, "{}\n", printable(text)))?;
+            writeln!(out, "{}", title(expansion, runs))
         })?;
-        let rows = rows(expansion, true);
-        let columns: Vec<_> = (2..HEADINGS.len())
-            .filter(|column| rows.iter().any(|row| !row[*column].is_null()))
-            .collect();
-        let headings: Vec<_> = columns
-            .iter()
-            .map(|column| Heading {
-                spare: u8::try_from(column.saturating_sub(6)).unwrap_or(0),
-                ..Heading::new(HEADINGS[*column])
-            })
-            .collect();
-        table::print_rows(
-            format,
-            &headings,
-            rows.iter().map(|row| columns.iter().map(|column| row[*column].clone()).collect()),
-        )?;
+        print_table(expansion)?;
     }
     Ok(())
 }
 
-/// With `as_text`, values are spelled so that `"1"` and `1` can be told apart.
+/// Returns the line above an experiment's table: its name, size, program and description.
+fn title(expansion: &Expansion, runs: usize) -> String {
+    let experiment = &expansion.resolver.experiment;
+    let about = experiment
+        .description
+        .clone()
+        .or_else(|| expansion.resolver.typing.description.as_ref()?.about());
+    format!(
+        "{GREEN}{}{GREEN:#}: {} of {}{}",
+        experiment.path(),
+        count(runs, "run"),
+        experiment.target,
+        about.map(|about| format!(". {}", printable(&about))).unwrap_or_default()
+    )
+}
+
+/// Prints one experiment's parameters, without the columns that are empty or in its title.
+fn print_table(expansion: &Expansion) -> Result {
+    let rows = rows(expansion, true);
+    let columns: Vec<_> = (2..HEADINGS.len())
+        .filter(|column| rows.iter().any(|row| !row[*column].is_null()))
+        .collect();
+    let headings: Vec<_> = columns
+        .iter()
+        .map(|column| Heading {
+            spare: u8::try_from(column.saturating_sub(6)).unwrap_or(0),
+            ..Heading::new(HEADINGS[*column])
+        })
+        .collect();
+    table::print_rows(
+        Format::Table,
+        &headings,
+        rows.iter().map(|row| columns.iter().map(|column| row[*column].clone()).collect()),
+    )
+}
+
+/// Returns a row of `HEADINGS` for each parameter. With `as_text`, values are spelled so that `"1"` and `1` can be told apart.
 fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
     let resolver = &expansion.resolver;
     let experiment = &resolver.experiment;
@@ -142,7 +154,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
         .map(|key| &**key)
         .chain(documented.iter().map(|parameter| parameter.key.as_str()))
         .collect();
-    let spell = |value: Value| if as_text { value.to_string().into() } else { value };
+
     let positions = Positions::new(&overrides);
     let row = |key: &str| {
         let mut values: Vec<&Value> = Vec::new();
@@ -153,30 +165,14 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
         let last = positions.last(key);
         let given =
             Given { overrides: last.map_or(&[], |last| &overrides[last..=last]), ..given(point) };
-        let (layer, place) = resolver.origin(key, given);
-        let (layer, place) = match resolver.derivation(key, given) {
-            Some(expression) => {
-                (format!("derive: {}", expression.source()), expression.place().clone())
-            }
-            None => (
-                layer.name().to_owned(),
-                if layer == Layer::Default { Place::Unknown } else { place },
-            ),
-        };
+        let (layer, place) = source(resolver, key, given);
         let draws = expansion.search().map_or(&[][..], |search| &search.draws);
         let draw =
             draws.iter().find(|draw| layer == Layer::Sweep.name() && overlap(&draw.key, key));
         let layer = draw.map_or(layer, |_| "search".to_owned());
         let parameter = documented.iter().find(|parameter| parameter.key == key);
-        let value = match values.as_slice() {
-            _ if let Some(draw) = draw => draw.from.to_string().into(),
-            [] => Value::Null,
-            [only] => spell((*only).clone()),
-            several if as_text => {
-                some_of(&several.iter().map(ToString::to_string).collect::<Vec<_>>()).into()
-            }
-            several => several.iter().copied().cloned().collect(),
-        };
+        let value =
+            draw.map_or_else(|| cell(&values, as_text), |draw| draw.from.to_string().into());
         vec![
             experiment.group.as_str().into(),
             experiment.name.as_str().into(),
@@ -195,11 +191,33 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
                 .map(|parameter| parameter.description.trim())
                 .filter(|text| !text.is_empty())
                 .into(),
-            parameter.and_then(|parameter| parameter.default.clone()).map(spell).into(),
+            cell(parameter.and_then(|parameter| parameter.default.as_ref()).as_slice(), as_text),
             Some(place.to_string()).filter(|place| !place.is_empty()).into(),
         ]
     };
     keys.into_iter().map(row).collect()
+}
+
+/// Returns the layer that gives `key` its value, as the table names it, and the place in a file.
+fn source(resolver: &Resolver, key: &str, given: Given<'_>) -> (String, Place) {
+    if let Some(expression) = resolver.derivation(key, given) {
+        return (format!("derive: {}", expression.source()), expression.place().clone());
+    }
+    let (layer, place) = resolver.origin(key, given);
+    (layer.name().to_owned(), if layer == Layer::Default { Place::Unknown } else { place })
+}
+
+/// Puts the distinct values of one parameter into one cell.
+fn cell(values: &[&Value], as_text: bool) -> Value {
+    match values {
+        [] => Value::Null,
+        [only] if as_text => only.to_string().into(),
+        [only] => (*only).clone(),
+        several if as_text => {
+            some_of(&several.iter().map(ToString::to_string).collect::<Vec<_>>()).into()
+        }
+        several => several.iter().copied().cloned().collect(),
+    }
 }
 
 fn kind(value: &Value, is_typed: bool) -> &'static str {

@@ -1,30 +1,25 @@
-//! Text with no type of its own, as in an INI file or a cell. Lists and tables are written as in Python, JSON or TOML.
+//! Reads text that has no type of its own, as in an INI file or a table's cell. Lists and tables
+//! may be written as in Python, JSON or TOML.
 
 mod arithmetic;
 pub(crate) mod scan;
 
 use serde_json::{Map, Value};
 
-use super::room::{Room, TABLE};
+use super::budget::{TABLE_COST, ValueBudget};
 use crate::error::{Error, Result};
-use crate::params::literal::{self, Kind};
+use crate::params::literal::{self, ParamKind, unclear};
 use crate::params::node::check_depth;
-use crate::text::fit;
+
 pub(super) use arithmetic::has_odd_underscores;
 
-/// `why` continues a sentence that starts with the value.
-pub(super) fn unclear(key: &str, text: &str, why: &str, way_out: &str) -> Error {
-    Error::usage(format!("`{key} = {}` {why}", fit(text, 60)))
-        .help(format!("{way_out}; if it is text, put it in quotes"))
-}
-
-/// `yes`, `no`, `on` or `off`.
+/// Reads `yes`, `no`, `on` or `off` as a boolean.
 pub(super) fn switch(text: &str) -> Option<bool> {
     let is_any = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
     is_any(["yes", "on"]).then_some(true).or_else(|| is_any(["no", "off"]).then_some(false))
 }
 
-/// `1,234` or `1.234`.
+/// Whether the one mark in `text` may group thousands, as in `1,234` or `1.234`.
 pub(super) fn may_be_thousands(text: &str) -> bool {
     text.trim_start_matches(['-', '+']).split_once(['.', ',']).is_some_and(|(whole, rest)| {
         (1..=3).contains(&whole.len())
@@ -34,7 +29,7 @@ pub(super) fn may_be_thousands(text: &str) -> bool {
     })
 }
 
-/// `0,5`, which may also be a list.
+/// Reads `0,5` as one half. The caller must rule out that it is a list.
 pub(super) fn with_decimal_comma(text: &str) -> Option<f64> {
     let (whole, rest) = text.split_once(',')?;
     let is_digit = |character: char| character.is_ascii_digit();
@@ -42,41 +37,50 @@ pub(super) fn with_decimal_comma(text: &str) -> Option<f64> {
         .then(|| format!("{whole}.{rest}").parse().ok())?
 }
 
-/// What `text` means only because the parameter is of that `kind`.
-pub(super) fn of_kind(key: &str, text: &str, kind: Kind, room: &mut Room) -> Result<Option<Value>> {
+/// Reads the spellings that need the parameter's type, such as `y` for a boolean or `1,2` for a
+/// list. Returns `None` if the type does not help.
+pub(super) fn of_kind(
+    key: &str,
+    text: &str,
+    kind: ParamKind,
+    budget: &mut ValueBudget,
+) -> Result<Option<Value>> {
     match kind {
-        Kind::Unsettled => {
-            Ok(Some(value(key, text, None, room).ok().flatten().unwrap_or_default()))
+        ParamKind::Unsettled => {
+            Ok(Some(value(key, text, None, budget).ok().flatten().unwrap_or_default()))
         }
-        Kind::Text => Ok(Some(scan::unquoted(text).unwrap_or_else(|| text.into()).into())),
+        ParamKind::Text => Ok(Some(scan::unquoted(text).unwrap_or_else(|| text.into()).into())),
         _ if ["", "none", "null"].iter().any(|word| text.eq_ignore_ascii_case(word)) => {
             Ok(Some(Value::Null))
         }
-        Kind::Boolean => Ok(match text {
+        ParamKind::Boolean => Ok(match text {
             "1" | "y" | "Y" | "t" | "T" => Some(true),
             "0" | "n" | "N" | "f" | "F" => Some(false),
             _ => switch(text),
         }
         .map(Value::from)),
-        Kind::Number => match with_decimal_comma(text).filter(|_| !may_be_thousands(text)) {
+        ParamKind::Number => match with_decimal_comma(text).filter(|_| !may_be_thousands(text)) {
             Some(number) => literal::float(key, number).map(Some),
             None => Ok(text.parse().ok().and_then(literal::whole)),
         },
-        Kind::List if scan::split(text, b",").nth(1).is_none() && text.contains(['[', '(']) => {
+        ParamKind::List
+            if scan::split(text, b",").nth(1).is_none() && text.contains(['[', '(']) =>
+        {
             Ok(None)
         }
-        Kind::List => Reader { key, kind: Some(kind), room }.list(text, 0),
+        ParamKind::List => LiteralReader { key, kind: Some(kind), budget }.list(text, 0),
     }
 }
 
-/// A literal or constant arithmetic. `None` is for plain text, and an error for what was meant to be more.
+/// Reads a literal or constant arithmetic. Plain text gives `None`, and a malformed list or table
+/// gives an error.
 pub(super) fn value(
     key: &str,
     text: &str,
-    kind: Option<Kind>,
-    room: &mut Room,
+    kind: Option<ParamKind>,
+    budget: &mut ValueBudget,
 ) -> Result<Option<Value>> {
-    let value = Reader { key, kind, room }.value(text, 0)?;
+    let value = LiteralReader { key, kind, budget }.value(text, 0)?;
     if value.is_none() && is_meant_as_structure(text) {
         let way_out = "close its brackets, part its items with commas and quote its words";
         return Err(unclear(
@@ -89,7 +93,8 @@ pub(super) fn value(
     Ok(value)
 }
 
-/// Unlike `[CLS]`, `{workspace}/data` or `(see above)`.
+/// Whether `text` looks like an attempt at a list or table, unlike `[CLS]`, `{workspace}/data` or
+/// `(see above)`.
 fn is_meant_as_structure(text: &str) -> bool {
     let Some(rest) = text.strip_prefix(['[', '(', '{']).map(str::trim_start) else { return false };
     let starts_as_value = rest.is_empty()
@@ -111,13 +116,14 @@ fn is_meant_as_structure(text: &str) -> bool {
     }
 }
 
-struct Reader<'a> {
+/// Reads the nested lists and tables of one parameter's value.
+struct LiteralReader<'a> {
     key: &'a str,
-    kind: Option<Kind>,
-    room: &'a mut Room,
+    kind: Option<ParamKind>,
+    budget: &'a mut ValueBudget,
 }
 
-impl Reader<'_> {
+impl LiteralReader<'_> {
     fn value(&mut self, text: &str, depth: usize) -> Result<Option<Value>> {
         check_depth(depth)?;
         let value = match scan::enclosed(text) {
@@ -139,15 +145,15 @@ impl Reader<'_> {
             || arithmetic::value(self.key, text, self.kind),
             |value| Ok(Some(value)),
         )?;
-        value.iter().try_for_each(|value| self.room.take_value(value))?;
+        value.iter().try_for_each(|value| self.budget.take_value(value))?;
         Ok(value)
     }
 
     fn list(&mut self, inner: &str, depth: usize) -> Result<Option<Value>> {
-        self.room.take(1)?;
+        self.budget.take(1)?;
         let mut items = Vec::new();
         for text in scan::items(inner) {
-            let is_word = self.kind == Some(Kind::List)
+            let is_word = self.kind == Some(ParamKind::List)
                 && !text.is_empty()
                 && !text.contains(|it: char| it.is_whitespace() || "[]()'\";".contains(it));
             match self.value(text, depth + 1)?.or_else(|| is_word.then(|| text.into())) {
@@ -159,7 +165,7 @@ impl Reader<'_> {
     }
 
     fn table(&mut self, inner: &str, depth: usize) -> Result<Option<Value>> {
-        self.room.take(TABLE)?;
+        self.budget.take(TABLE_COST)?;
         let mut table = Map::new();
         for entry in scan::items(inner) {
             let name = scan::split(entry, b":=").next().unwrap_or(entry);

@@ -6,11 +6,11 @@ pub(super) mod reported;
 
 use std::sync::Arc;
 
-use super::room::{Room, SWEEP_VALUES};
+use super::budget::{MAX_SWEEP_VALUES, ValueBudget};
 use crate::error::{Error, Place, Result, Source, shown};
 use crate::limits;
 use crate::params::Params;
-use crate::params::literal::{Kind, Kinds};
+use crate::params::literal::{ParamKind, ParamKinds};
 use crate::params::node::{Entry, Item, Node};
 
 /// Rows that decide the delimiter and the header.
@@ -37,11 +37,11 @@ pub(super) fn too_many_rows() -> Error {
     Error::usage(format!("the file has more cases than the limit of {} runs", limits::RUNS))
 }
 
-pub(super) fn rows(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Vec<Params>> {
+pub(super) fn rows(source: &Arc<Source>, kinds: ParamKinds<'_>) -> Result<Vec<Params>> {
     let file = shown(&source.path);
     let at = |row: &Row| Place::named(format_args!("{file}:{}", row.line));
-    let mut room = Room::new(SWEEP_VALUES);
-    room.check(&source.text, b",;\t|").map_err(|error| error.at(&Place::named(&file)))?;
+    let mut budget = ValueBudget::new(MAX_SWEEP_VALUES);
+    budget.check(&source.text, b",;\t|").map_err(|error| error.at(&Place::named(&file)))?;
     let is_known = |name: &str| kinds(name).is_some();
     let delimiter = header::delimiter(&source.text, &is_known);
     let mut rows = split(&source.text, delimiter);
@@ -59,7 +59,7 @@ pub(super) fn rows(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Vec<Params>
     check_shape(header, &body, at)?;
     let columns = Column::all(header, &body, kinds);
     let of_numbers =
-        |(_, column): &(_, &Column)| column.kind.is_none_or(|kind| kind == Kind::Number);
+        |(_, column): &(_, &Column)| column.kind.is_none_or(|kind| kind == ParamKind::Number);
     let cells = body.iter().flat_map(|row| row.cells.iter().zip(&columns).filter(of_numbers));
     let marks = cell::DecimalMarks::survey(delimiter, header.filled(), cells.map(|(text, _)| text));
     let case = |row: Row| {
@@ -82,7 +82,7 @@ pub(super) fn rows(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Vec<Params>
             };
             if !column.is_index {
                 let value = cell::value(column, text, &marks).map_err(|error| error.at(&place))?;
-                room.take_value(&value).map_err(|error| error.at(&place))?;
+                budget.take_value(&value).map_err(|error| error.at(&place))?;
                 let node = Node::from_json(value, &place);
                 entries.push(Entry { key: column.key.to_owned(), place: place.clone(), node });
             }
@@ -115,7 +115,7 @@ fn check_shape(header: &Row, body: &[Row], at: impl Fn(&Row) -> Place) -> Result
 
 struct Column<'a> {
     key: &'a str,
-    kind: Option<Kind>,
+    kind: Option<ParamKind>,
     /// Most of its cells are.
     is_of_numbers: bool,
     /// The row numbers that pandas and R write before the first named column.
@@ -123,7 +123,7 @@ struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
-    fn all(header: &'a Row, body: &[Row], kinds: Kinds<'_>) -> Vec<Self> {
+    fn all(header: &'a Row, body: &[Row], kinds: ParamKinds<'_>) -> Vec<Self> {
         // How many cells are filled, numeric and whole.
         let mut counts = vec![[0usize; 3]; header.cells.len()];
         for row in body {

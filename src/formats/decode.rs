@@ -1,4 +1,4 @@
-//! The one place where a user's bytes become text.
+//! Reads a user's file and decodes its bytes, whichever common encoding it was saved in.
 
 use std::fs::File;
 use std::io::Read;
@@ -7,10 +7,26 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{Error, Result, Source, shown};
+use super::budget::{MAX_VALUES, ValueBudget};
+use crate::error::{Error, Place, Result, Source, shown};
 use crate::limits;
 
-pub(super) fn read(path: &Path) -> Result<Arc<Source>> {
+/// Returns the file's extension in lower case, which tells its format.
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// Reads a file of parameters or settings, and refuses one with too many values.
+pub(crate) fn read(path: &Path) -> Result<Arc<Source>> {
+    let source = read_text(path)?;
+    ValueBudget::new(MAX_VALUES)
+        .check(&source.text, b",")
+        .map_err(|error| error.at(&Place::named(shown(path))))?;
+    Ok(source)
+}
+
+/// Reads and decodes a file, within the limit on its size.
+pub(super) fn read_text(path: &Path) -> Result<Arc<Source>> {
     let mut bytes = Vec::new();
     let too_large = || {
         Error::usage(format!(
@@ -34,7 +50,7 @@ pub(super) fn read(path: &Path) -> Result<Arc<Source>> {
     Ok(Source::new(path.to_owned(), text))
 }
 
-/// Text with `\n` line ends.
+/// Decodes UTF-8, UTF-16 or Windows-1252, and turns every line end into `\n`.
 pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<String, &'static str> {
     let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, length)), _) => (Some(encoding), &bytes[length..]),
@@ -62,7 +78,8 @@ pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<String, &'static str> 
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Whether it makes sense in Windows-1252. Any bytes can be decoded as that, so only their company tells.
+/// Whether `bytes` make sense in Windows-1252. Any bytes decode in that code page, so each one
+/// above ASCII is judged by its neighbours.
 fn looks_western(bytes: &[u8]) -> bool {
     let at = |index: usize| bytes.get(index).copied().unwrap_or(b' ');
     let is_foreign = |index: usize| {

@@ -1,4 +1,4 @@
-//! INI files in the manner of Python's `configparser`.
+//! Reads INI files in the manner of Python's `configparser`.
 
 use std::collections::HashSet;
 use std::sync::{Arc, LazyLock};
@@ -7,20 +7,20 @@ use ini::{Ini, ParseOption};
 use regex::Regex;
 use serde_json::Value;
 
-use super::bare::{self, scan, unclear};
-use super::room::{Room, VALUES};
+use super::bare::{self, scan};
+use super::budget::{MAX_VALUES, ValueBudget};
 use crate::error::{Place, Result, Source, shown};
-use crate::params::literal::{Kind, Kinds};
+use crate::params::literal::{ParamKind, ParamKinds, unclear};
 use crate::params::node::{Entry, Item, Node, check_key};
 use crate::runtime::schema::join;
 
-pub(super) fn document(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Node> {
+pub(super) fn document(source: &Arc<Source>, kinds: ParamKinds<'_>) -> Result<Node> {
     let file = Place::named(shown(&source.path));
     let options =
         ParseOption { enabled_quote: false, enabled_escape: false, ..ParseOption::default() };
     let ini = Ini::load_from_str_opt(&one_line_per_key(source)?, options)
         .map_err(|error| file.error(format!("invalid INI: {}", error.msg)))?;
-    let (mut texts, mut room) = (Vec::new(), Room::new(VALUES));
+    let (mut texts, mut budget) = (Vec::new(), ValueBudget::new(MAX_VALUES));
     for (section, properties) in &ini {
         // As in Python, every section inherits what `[DEFAULT]` sets; here the top level has it too.
         let inherited =
@@ -30,21 +30,21 @@ pub(super) fn document(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Node> {
             properties.iter().chain(inherited.filter(|(name, _)| !properties.contains_key(name)))
         {
             let key = join(table, name.trim());
-            let fits = check_key(&key).and(room.take(1)).and(room.take_text(text));
+            let fits = check_key(&key).and(budget.take(1)).and(budget.take_text(text));
             fits.map_err(|error| error.at(&file))?;
             texts.push((table, key, text.trim().trim_end_matches(END_OF_VALUE).trim()));
         }
     }
     let keys: HashSet<_> = texts.iter().map(|(_, key, _)| key.as_str()).collect();
-    let mut room = Room::new(VALUES);
+    let mut budget = ValueBudget::new(MAX_VALUES);
     let entry = |(table, key, text): &(&str, String, &str)| {
         let value = check_references(key, text, |name| {
             keys.contains(&*join(table, name))
                 || name.contains(':') && keys.contains(&*name.replace(':', "."))
         })
-        .and_then(|()| value(key, text, kinds(key), &mut room))
+        .and_then(|()| value(key, text, kinds(key), &mut budget))
         .map_err(|error| error.at(&file))?;
-        // A list is one value, and a node for each of its items would only take room.
+        // A list is one value, and a node for each of its items would only use memory.
         let node = if value.is_object() {
             Node::from_json(value, &file)
         } else {
@@ -58,10 +58,12 @@ pub(super) fn document(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Node> {
     })
 }
 
-/// Keeps the parser from taking a value's last backslash, or its emptiness, as a cue to read on.
+/// Ends each value, so that the parser does not continue a value that is empty or ends in a
+/// backslash on the next line.
 const END_OF_VALUE: char = '\u{1}';
 
-/// Joins the lines of each value without their comments, and refuses a line that the parser would glue to the next key.
+/// Joins the lines of each value and drops comments. It refuses a line that the parser would glue
+/// to the next key.
 fn one_line_per_key(source: &Arc<Source>) -> Result<String> {
     let mut text = String::new();
     let mut key_indent = None;
@@ -119,7 +121,7 @@ fn one_line_per_key(source: &Arc<Source>) -> Result<String> {
     Ok(text)
 }
 
-/// Up to a `#` or `;` that follows a space or a tab, outside quotes.
+/// Cuts `line` at a `#` or `;` that follows white space outside quotes.
 fn uncommented(line: &str) -> &str {
     let is_comment = |(index, byte, _): &(usize, u8, usize)| {
         matches!(byte, b'#' | b';') && line[..*index].ends_with(char::is_whitespace)
@@ -127,7 +129,7 @@ fn uncommented(line: &str) -> &str {
     line[..scan::marks(line).find(is_comment).map_or(line.len(), |(index, ..)| index)].trim()
 }
 
-/// Python would put another key's value in place of `%(name)s` or `${name}`.
+/// Refuses `%(name)s` and `${name}`, for which Python would put another key's value.
 fn check_references(key: &str, text: &str, is_key: impl Fn(&str) -> bool) -> Result {
     static REFERENCE: LazyLock<Option<Regex>> =
         LazyLock::new(|| Regex::new(r"%\(([\w.-]+)\)s|\$\{([\w.:-]+)\}").ok());
@@ -142,14 +144,19 @@ fn check_references(key: &str, text: &str, is_key: impl Fn(&str) -> bool) -> Res
     Ok(())
 }
 
-/// A literal or a constant expression, else the text itself.
-fn value(key: &str, text: &str, kind: Option<Kind>, room: &mut Room) -> Result<Value> {
+/// Reads a literal or a constant expression. Anything else is text, unless it is ambiguous.
+fn value(
+    key: &str,
+    text: &str,
+    kind: Option<ParamKind>,
+    budget: &mut ValueBudget,
+) -> Result<Value> {
     if text == "None" || text == "null" {
         return Ok(Value::Null);
     }
-    let typed = kind.map(|kind| bare::of_kind(key, text, kind, room)).transpose()?.flatten();
+    let typed = kind.map(|kind| bare::of_kind(key, text, kind, budget)).transpose()?.flatten();
     if let Some(value) =
-        typed.map_or_else(|| bare::value(key, text, kind, room), |it| Ok(Some(it)))?
+        typed.map_or_else(|| bare::value(key, text, kind, budget), |it| Ok(Some(it)))?
     {
         return Ok(value);
     }

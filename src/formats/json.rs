@@ -1,5 +1,5 @@
-//! JSON and JSON Lines. Values are read from their raw text, because `serde_json`
-//! alone would round a huge whole number and drop a repeated key in silence.
+//! Reads parameters from JSON and JSON Lines. Values are read from their raw text, because
+//! `serde_json` alone would silently round a huge whole number and drop a repeated key.
 
 use std::fmt;
 use std::sync::{Arc, LazyLock};
@@ -8,7 +8,7 @@ use regex::Regex;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::room::{Room, SWEEP_VALUES, VALUES};
+use super::budget::{MAX_SWEEP_VALUES, MAX_VALUES, ValueBudget};
 use crate::error::{Error, Place, Result, Source, shown};
 use crate::params::node::{Entry, Item, Node, check_depth};
 use crate::params::{Params, literal};
@@ -17,6 +17,7 @@ pub(super) fn document(source: &Arc<Source>) -> Result<Node> {
     parse(source, &source.text)
 }
 
+/// Reads one set of parameters from each line.
 pub(super) fn lines(source: &Arc<Source>) -> Result<Vec<Params>> {
     let lines = source
         .text
@@ -26,18 +27,18 @@ pub(super) fn lines(source: &Arc<Source>) -> Result<Vec<Params>> {
     if lines.clone().nth(crate::limits::RUNS).is_some() {
         return Err(super::csv::too_many_rows());
     }
-    let mut room = Room::new(SWEEP_VALUES);
+    let mut budget = ValueBudget::new(MAX_SWEEP_VALUES);
     let case = |line| {
         let too_many = |error: Error| error.at(&Place::named(shown(&source.path)));
-        Room::new(VALUES).check(line, b",").map_err(too_many)?;
+        ValueBudget::new(MAX_VALUES).check(line, b",").map_err(too_many)?;
         let case = parse(source, line)?.params()?;
-        case.iter().try_for_each(|(_, value)| room.take_value(value)).map_err(too_many)?;
+        case.iter().try_for_each(|(_, value)| budget.take_value(value)).map_err(too_many)?;
         Ok(case)
     };
     lines.map(case).collect()
 }
 
-/// `part` is a slice of the source's text.
+/// Returns the position of `part`, which must be a slice of the source's text.
 fn place(source: &Arc<Source>, part: &str) -> Place {
     let start = part.as_ptr().addr() - source.text.as_ptr().addr();
     Place::Span(Arc::clone(source), start..start + part.find('\n').unwrap_or(part.len()))
@@ -94,6 +95,7 @@ fn convert(source: &Arc<Source>, name: &str, text: &str, depth: usize) -> Result
     Ok(Node { item: item().map_err(|error| error.at(&place))?, place })
 }
 
+/// Collects an object's entries in order, repeated keys included.
 struct Entries;
 
 impl<'de> Visitor<'de> for Entries {

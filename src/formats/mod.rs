@@ -1,46 +1,37 @@
-//! Parameter, sweep and metric files, as people really save them.
+//! Reads parameter, sweep and metric files as people and programs really save them.
+//!
+//! Such files come in many encodings and dialects, and a value that is misread silently spoils an
+//! experiment. `decode` turns bytes into text, and a reader per format turns that into values.
+//! Where text has no type of its own, `bare` reads it by the type of its parameter. What could mean
+//! two things is refused with a message, never guessed. `budget` bounds the memory that a file may
+//! take, and `glob` lists files.
 
 mod bare;
+pub(crate) mod budget;
 mod csv;
 mod decode;
-mod given;
 pub(crate) mod glob;
 mod ini;
 mod json;
-pub(crate) mod room;
+mod params_file;
 mod yaml;
 
 use std::path::Path;
-use std::sync::Arc;
 
 pub(crate) use bare::scan;
 pub(crate) use csv::reported::ReportedRows;
-pub(crate) use decode::decode;
-pub(crate) use given::ParamsFile;
-use room::{Room, VALUES};
+pub(crate) use decode::{decode, extension, read};
+pub(crate) use params_file::ParamsFile;
 
-use crate::error::{Error, Place, Result, Source, shown};
+use crate::error::{Error, Result, shown};
 use crate::params::Params;
-use crate::params::literal::Kinds;
+use crate::params::literal::ParamKinds;
 
-pub(crate) fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
-}
-
-/// A file of parameters or settings.
-pub(crate) fn read(path: &Path) -> Result<Arc<Source>> {
-    let source = decode::read(path)?;
-    Room::new(VALUES)
-        .check(&source.text, b",")
-        .map_err(|error| error.at(&Place::named(shown(path))))?;
-    Ok(source)
-}
-
-/// One set of parameters per line or row.
-pub(crate) fn read_cases(path: &Path, kinds: Kinds<'_>) -> Result<Vec<Params>> {
+/// Reads a sweep file, which has one set of parameters per line or row.
+pub(crate) fn read_cases(path: &Path, kinds: ParamKinds<'_>) -> Result<Vec<Params>> {
     match extension(path).as_str() {
-        "jsonl" | "ndjson" => json::lines(&decode::read(path)?),
-        "csv" | "tsv" => csv::rows(&decode::read(path)?, kinds),
+        "jsonl" | "ndjson" => json::lines(&decode::read_text(path)?),
+        "csv" | "tsv" => csv::rows(&decode::read_text(path)?, kinds),
         _ => Err(Error::usage(format!("cannot tell the format of {}", shown(path)))
             .help("a sweep file is a .jsonl, .csv or .tsv file")),
     }

@@ -1,4 +1,4 @@
-//! A value that is written in any format reads back equal, or is refused.
+//! Checks that a value written in any format reads back equal, or is refused.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{csv, decode, ini, json, yaml};
 use crate::error::{Result, Source};
-use crate::params::literal::{Kind, Kinds};
+use crate::params::literal::{ParamKind, ParamKinds};
 use crate::params::{Params, toml};
 
 const CASES: u64 = 1500;
@@ -16,7 +16,7 @@ fn pick<'a>(rng: &mut Rng, options: &[&'a str]) -> &'a str {
     options[rng.usize(..options.len())]
 }
 
-/// Text that nobody means as anything else.
+/// Returns random text that nobody means as a number or a list.
 fn wording(rng: &mut Rng) -> String {
     let (small, large) = (rng.u8(1..13), rng.u8(13..29));
     match rng.u8(..12) {
@@ -85,7 +85,8 @@ fn value(rng: &mut Rng) -> Value {
     (0..length).map(item).collect()
 }
 
-/// As Python would, or a person who leaves out what may be left out. `comma` parts the outermost items.
+/// Writes `value` as Python would, or as a person who leaves out what is optional. `comma` stands
+/// between the outermost items.
 fn pythonic(rng: &mut Rng, value: &Value, comma: &str) -> String {
     match value {
         Value::Bool(flag) => {
@@ -125,7 +126,7 @@ fn as_toml(value: &Value) -> String {
     }
 }
 
-/// Text without quotes, where that leaves no doubt about what was meant.
+/// Sometimes returns a string without its quotes, where that leaves no doubt about its type.
 fn bare(rng: &mut Rng, value: &Value, is_typed: bool) -> Option<String> {
     let is_clear = |text: &&str| {
         !["12", "1.10", "1e5", "true", "1/2", "2 * 15", "0,5", "[1, 2]", "0x1F"].contains(text)
@@ -133,7 +134,7 @@ fn bare(rng: &mut Rng, value: &Value, is_typed: bool) -> Option<String> {
     value.as_str().filter(|text| (is_typed || is_clear(text)) && rng.u8(..4) > 0).map(str::to_owned)
 }
 
-type Format = fn(&mut Rng, &Value, bool, Kinds<'_>) -> (String, Result<Params>);
+type WriteAndRead = fn(&mut Rng, &Value, bool, ParamKinds<'_>) -> (String, Result<Params>);
 
 fn source(text: &str) -> Arc<Source> {
     Source::new("file".into(), decode(text.as_bytes()).unwrap())
@@ -146,12 +147,12 @@ fn first(cases: Result<Vec<Params>>) -> Result<Params> {
     })
 }
 
-fn reads_back(write_and_read: Format) {
+fn reads_back(write_and_read: WriteAndRead) {
     let mut refused = 0;
     for seed in 0..CASES {
         let rng = &mut Rng::with_seed(seed);
         let (value, is_typed) = (value(rng), rng.bool());
-        let kinds = |key: &str| Kind::of(&value).filter(|_| is_typed && key == "t.x");
+        let kinds = |key: &str| ParamKind::of(&value).filter(|_| is_typed && key == "t.x");
         match write_and_read(rng, &value, is_typed, &kinds) {
             (text, Ok(params)) => assert_eq!(
                 params.nested(),

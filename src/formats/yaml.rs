@@ -1,4 +1,4 @@
-//! YAML 1.2, with merge keys and a bound on what aliases may expand to.
+//! Reads YAML 1.2, with merge keys and a bound on what aliases may expand to.
 
 mod scalar;
 
@@ -10,15 +10,15 @@ use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
 
 use crate::error::{Place, Result, Source, shown};
 use crate::limits;
-use crate::params::literal::Kinds;
+use crate::params::literal::ParamKinds;
 use crate::params::node::{Entry, Item, Node, check_depth, check_key_length};
 use crate::runtime::schema::join;
 
-pub(super) fn document(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Node> {
+pub(super) fn document(source: &Arc<Source>, kinds: ParamKinds<'_>) -> Result<Node> {
     let mut text = Cow::Borrowed(source.text.as_str());
     let mut read_bytes = 0;
     loop {
-        let mut reader = Reader {
+        let mut reader = YamlReader {
             parser: Parser::new_from_str(&text),
             file: shown(&source.path),
             kinds,
@@ -39,11 +39,11 @@ pub(super) fn document(source: &Arc<Source>, kinds: Kinds<'_>) -> Result<Node> {
     }
 }
 
-/// A file is read again after each mending, up to this much in all.
+/// A file is parsed again after each repair of its indent, up to this many bytes in all.
 const REREAD_BYTES: usize = 16 << 20;
 
-/// Python's readers accept any indent within quotes and brackets, where it means nothing.
-/// This adds the indent whose lack caused `error`.
+/// Adds the indent whose lack caused `error`. Python's readers accept any indent within quotes and
+/// brackets, so such files are common.
 fn indented(text: &str, error: &ScanError) -> Option<String> {
     let lines = text.split_inclusive('\n').take(error.marker().line().checked_sub(1)?);
     let start: usize = lines.map(str::len).sum();
@@ -74,17 +74,18 @@ fn indented(text: &str, error: &ScanError) -> Option<String> {
         .then(|| [before, &rest[..opening], &quoted, &rest[closing..]].concat())
 }
 
-struct Reader<'a> {
+struct YamlReader<'a> {
     parser: Parser<'a, StrInput<'a>>,
     file: String,
-    kinds: Kinds<'a>,
+    kinds: ParamKinds<'a>,
     anchors: HashMap<usize, Node>,
+    /// How many values aliases have added so far.
     expanded: usize,
-    /// The error, if it was a line with too little indent.
+    /// The parser's error, if its cause was a line with too little indent.
     outdented: Option<ScanError>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> YamlReader<'a> {
     fn document(&mut self) -> Result<Node> {
         let mut document = None;
         loop {
@@ -163,6 +164,7 @@ impl<'a> Reader<'a> {
         Ok(node)
     }
 
+    /// Reads a mapping. Its own keys win over those that `<<` merges in.
     fn entries(&mut self, table: &str, depth: usize) -> Result<Vec<Entry>> {
         let (mut entries, mut merged) = (Vec::new(), Vec::new());
         loop {
@@ -210,7 +212,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// A long string weighs as much as the values that would fill its room.
+/// Counts the values in `node`. A long string counts as the values that would take as much memory.
 fn weight(node: &Node, depth: usize) -> Result<usize> {
     check_depth(depth)?;
     let inner = match &node.item {

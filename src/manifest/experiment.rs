@@ -1,4 +1,4 @@
-//! One experiment, with every layer of settings applied.
+//! An experiment is one entry of a group, with every layer of settings applied.
 
 use std::cell::LazyCell;
 use std::collections::HashMap;
@@ -17,10 +17,11 @@ use crate::error::{Place, Result};
 use crate::model::target::Target;
 use crate::params::Key;
 use crate::params::expression::Expression;
-use crate::params::literal::Kind;
+use crate::params::literal::ParamKind;
 use crate::params::node::Node;
 use crate::params::template::Template;
 
+/// An experiment as declared. It is stored in `.exp/declared`, so any field may be missing there.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Experiment {
     pub(crate) group: String,
@@ -28,31 +29,32 @@ pub(crate) struct Experiment {
     pub(crate) description: Option<String>,
     #[serde(default)]
     pub(crate) place: Place,
-    /// A draft, where its keys hold placeholders. A run's own is in its recipe.
+    /// The program, with any placeholders left unfilled. Each run's recipe has the run's own.
     pub(crate) target: Target,
     #[serde(default)]
     pub(super) packages: Packages,
-    /// The package that declares it.
+    /// The package that declares the experiment, unless the workspace's table does.
     pub(crate) home: Option<String>,
     #[serde(default)]
     pub(crate) settings: Settings,
-    /// The group's `where`, and its own.
+    /// The `where` conditions of the group and of the experiment.
     #[serde(default)]
     pub(crate) filters: Vec<Expression>,
     pub(crate) label: Option<(Template, Place)>,
-    /// The group's, which multiplies each experiment's own.
+    /// The group's sweep, which multiplies each experiment's own.
     #[serde(skip)]
     pub(super) shared_sweep: Option<Node>,
+    /// The keys of `shared_sweep`, known once that has been read.
     #[serde(default, serialize_with = "keys_if_read", deserialize_with = "keys_as_read")]
     pub(super) shared_keys: OnceLock<Vec<Key>>,
     #[serde(skip)]
     pub(super) sweep: Option<Node>,
-    /// The group's, and its own.
+    /// The `search` tables of the group and of the experiment, in that order.
     #[serde(skip)]
     pub(super) searches: Vec<Node>,
     #[serde(default)]
     pub(super) has_search: bool,
-    /// The folder of its manifest.
+    /// The folder of the `Cargo.toml` that declares the experiment.
     #[serde(default)]
     pub(super) folder: PathBuf,
 }
@@ -71,6 +73,7 @@ fn keys_as_read<'de, D: Deserializer<'de>>(
 }
 
 impl Experiment {
+    /// Returns `GROUP/NAME`.
     pub(crate) fn path(&self) -> String {
         format!("{}/{}", self.group, self.name)
     }
@@ -85,11 +88,12 @@ impl Experiment {
         path.starts_with(&self.packages.root) && path.is_file()
     }
 
-    /// Read on demand, so that a sweep file that is missing stops only its own experiment.
+    /// Reads the product of the search, the sweeps and `repeat`. This happens on demand, so that a
+    /// missing sweep file stops only its own experiment.
     pub(crate) fn sweep(&self, finder: &FileFinder<'_>) -> Result<Option<Sweep>> {
         let declared = LazyCell::new(|| {
             let kinds =
-                self.settings.params.iter().map(|(_, set)| (&*set.key, Kind::of(&set.value)));
+                self.settings.params.iter().map(|(_, set)| (&*set.key, ParamKind::of(&set.value)));
             kinds.collect::<HashMap<_, _>>()
         });
         let kinds = |key: &str| *declared.get(key)?;
@@ -111,7 +115,7 @@ impl Experiment {
         self.has_search
     }
 
-    /// The keys of its group's sweep, once `sweep` has read that.
+    /// Returns the keys of the group's sweep. It is empty until `sweep` has been called.
     pub(crate) fn shared_keys(&self) -> &[Key] {
         self.shared_keys.get().map_or(&[], Vec::as_slice)
     }

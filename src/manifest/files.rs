@@ -1,4 +1,4 @@
-//! The axis `files(GLOB)`.
+//! Lists the files of a `files(GLOB)` axis.
 
 use std::cell::RefCell;
 use std::collections::HashMap;

@@ -1,21 +1,29 @@
-//! Reading groups and their experiments, layer by layer.
+//! Reads groups and their experiments, and applies the layers of settings to each.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
+use super::experiment::Experiment;
 use super::names::{check_group_name, check_label, check_leaves};
 use super::packages::Packages;
 use super::settings::{self, Layer, Settings};
 use super::target::Wanted;
-use super::top::{self, Table};
-use super::{Experiment, Group};
+use super::top::{self, TopTable};
 use crate::error::{Place, Result};
 use crate::model::recipe::REPEAT;
 use crate::params::node::{Entry, Node};
+use crate::params::template::Template;
 use crate::runtime::suggest::hint;
 
-/// A group's or an experiment's table.
+/// A named set of experiments.
+pub(crate) struct Group {
+    pub(crate) name: String,
+    pub(crate) description: Option<String>,
+    pub(crate) experiments: Vec<Arc<Experiment>>,
+}
+
+/// The table of a group or an experiment, split into inherited settings and keys of its own.
 #[derive(Default)]
 struct Body<'a> {
     settings: Vec<Entry>,
@@ -46,22 +54,24 @@ impl<'a> Body<'a> {
     }
 }
 
-struct Context<'a> {
+/// The tables whose settings apply to every group.
+struct GroupReader<'a> {
     packages: &'a Packages,
-    declared: &'a [Table],
-    machine: &'a [Table],
+    declared: &'a [TopTable],
+    machine: &'a [TopTable],
 }
 
+/// Reads the groups of the `declared` tables, with the `machine` tables laid over them.
 pub(super) fn read(
     packages: &Packages,
-    declared: &[Table],
-    machine: &[Table],
+    declared: &[TopTable],
+    machine: &[TopTable],
 ) -> Result<Vec<Group>> {
-    let context = Context { packages, declared, machine };
+    let reader = GroupReader { packages, declared, machine };
     let mut groups: Vec<Group> = Vec::new();
     for table in declared {
         for entry in &table.groups {
-            let group = context.group(table, entry)?;
+            let group = reader.group(table, entry)?;
             // Several members may add to one group.
             match groups.iter_mut().find(|known| known.name == group.name) {
                 Some(known) => known.experiments.extend(group.experiments),
@@ -79,12 +89,29 @@ pub(super) fn read(
             .error(format!("the workspace has no group `{}`", entry.key))
             .help(hint(&entry.key, groups.iter().map(|group| &group.name))));
     }
-    check_leaves(&groups)?;
+    let experiments = groups.iter().flat_map(|group| &group.experiments);
+    check_leaves(&experiments.map(Arc::as_ref).collect::<Vec<_>>())?;
     Ok(groups)
 }
 
-impl Context<'_> {
-    fn group(&self, table: &Table, entry: &Entry) -> Result<Group> {
+/// Reads the experiment's `label`, or else the group's. Repeats need folders of their own, so
+/// `repeat` is appended where the label does not mention it.
+fn read_label(
+    shared: &Body<'_>,
+    own: &Body<'_>,
+    settings: &Settings,
+) -> Result<Option<(Template, Place)>> {
+    let label =
+        |body: &Body<'_>| body.get("label", |node| Ok((node.template()?, node.place.clone())));
+    Ok(label(own)?.or(label(shared)?).map(|(template, place)| {
+        let lacks_repeat =
+            settings.repeat.is_some() && !template.names().iter().any(|name| name == REPEAT);
+        (if lacks_repeat { template.followed_by("/repeat={repeat}") } else { template }, place)
+    }))
+}
+
+impl GroupReader<'_> {
+    fn group(&self, table: &TopTable, entry: &Entry) -> Result<Group> {
         check_group_name(&entry.key).map_err(|error| error.at(&entry.place))?;
         let body = Body::read(
             &entry.node,
@@ -122,34 +149,41 @@ impl Context<'_> {
         })
     }
 
+    /// Applies every layer of settings, weakest first. Of the packages' tables, only that of
+    /// `package` counts.
+    fn layered(
+        &self,
+        package: Option<&str>,
+        (group, shared): (&str, &Body<'_>),
+        own: &Body<'_>,
+    ) -> Result<Settings> {
+        let mut settings = Settings::default();
+        let applies =
+            |table: &&TopTable| table.package.is_none() || table.package.as_deref() == package;
+        for table in self.declared.iter().filter(applies) {
+            settings.apply_all(&table.settings, table.layer)?;
+        }
+        settings.apply_all(&shared.settings, Layer::Group)?;
+        for table in self.machine {
+            settings.apply_all(&table.settings, table.layer)?;
+            for overlay in table.groups.iter().filter(|overlay| overlay.key == group) {
+                settings.apply_all(&Body::read(&overlay.node, &[])?.settings, table.layer)?;
+            }
+        }
+        settings.apply_all(&own.settings, Layer::Experiment)?;
+        Ok(settings)
+    }
+
     fn experiment(
         &self,
-        table: &Table,
+        table: &TopTable,
         (group, shared): (&str, &Body<'_>),
         (name, own): (&str, &Body<'_>),
         place: &Place,
     ) -> Result<Arc<Experiment>> {
         check_label(name).map_err(|error| error.at(place))?;
         let home = table.package.as_deref();
-        let layered = |package: Option<&str>| -> Result<Settings> {
-            let mut settings = Settings::default();
-            for table in self
-                .declared
-                .iter()
-                .filter(|table| table.package.is_none() || table.package.as_deref() == package)
-            {
-                settings.apply_all(&table.settings, table.layer)?;
-            }
-            settings.apply_all(&shared.settings, Layer::Group)?;
-            for table in self.machine {
-                settings.apply_all(&table.settings, table.layer)?;
-                for overlay in table.groups.iter().filter(|overlay| overlay.key == group) {
-                    settings.apply_all(&Body::read(&overlay.node, &[])?.settings, table.layer)?;
-                }
-            }
-            settings.apply_all(&own.settings, Layer::Experiment)?;
-            Ok(settings)
-        };
+        let layered = |package: Option<&str>| self.layered(package, (group, shared), own);
         let mut settings = layered(home)?;
         let draft = |settings: &Settings| {
             settings.program.wanted(None)?.resolve(self.packages, home, place)
@@ -164,14 +198,7 @@ impl Context<'_> {
             settings.program.program = program.or(settings.program.program);
         }
         settings.settle_program().map_err(|error| error.at(place))?;
-        let label = |body: &Body<'_>| {
-            body.get("label", |node| Ok((settings::template(node)?, node.place.clone())))
-        };
-        let label = label(own)?.or(label(shared)?).map(|(template, place)| {
-            let lacks_repeat =
-                settings.repeat.is_some() && !template.names().iter().any(|name| name == REPEAT);
-            (if lacks_repeat { template.followed_by("/repeat={repeat}") } else { template }, place)
-        });
+        let label = read_label(shared, own, &settings)?;
         let manifest = home
             .and_then(|name| self.packages.named(name))
             .and_then(|package| package.manifest_path.parent());

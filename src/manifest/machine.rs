@@ -1,11 +1,10 @@
-//! The machine's layer: config files and presets.
+//! Reads the settings that belong to a machine or a call: config files and presets.
 
 use std::env;
 use std::path::{Path, PathBuf};
 
-use super::LoadOptions;
 use super::settings::Layer;
-use super::top::Table;
+use super::top::TopTable;
 use crate::error::{Error, Result};
 use crate::formats;
 use crate::params::toml;
@@ -13,8 +12,13 @@ use crate::runtime::suggest::hint;
 
 pub(crate) const LOCAL_FILE: &str = "exp.local.toml";
 
-/// Weakest first.
-pub(super) fn tables(root: &Path, declared: &[Table], options: &LoadOptions) -> Result<Vec<Table>> {
+/// Returns the tables of the machine's files and the chosen presets, weakest first.
+pub(super) fn tables(
+    root: &Path,
+    declared: &[TopTable],
+    configs: &[String],
+    preset_names: &[String],
+) -> Result<Vec<TopTable>> {
     let mut tables = Vec::new();
     for path in user_file().into_iter().chain([root.join(LOCAL_FILE)]).filter(|path| path.exists())
     {
@@ -27,7 +31,7 @@ pub(super) fn tables(root: &Path, declared: &[Table], options: &LoadOptions) -> 
         }
         tables.push(table);
     }
-    for config in &options.configs {
+    for config in configs {
         let (path, preset) = match config.rsplit_once(':') {
             Some((path, preset)) if !Path::new(config).exists() => (path, Some(preset)),
             _ => (config.as_str(), None),
@@ -37,7 +41,7 @@ pub(super) fn tables(root: &Path, declared: &[Table], options: &LoadOptions) -> 
         tables.push(table);
         tables.extend(overlays.into_iter().flatten());
     }
-    for name in &options.presets {
+    for name in preset_names {
         let overlays = presets(name, declared.iter().chain(&tables))?;
         tables.extend(overlays);
     }
@@ -50,13 +54,18 @@ fn user_file() -> Option<PathBuf> {
     Some(folder.or_else(|| Some(env::home_dir()?.join(".config")))?.join("cargo-exp/config.toml"))
 }
 
-fn read(path: &Path) -> Result<Table> {
-    Table::read(&toml::document(&formats::read(path)?)?, Layer::Machine, None)
+fn read(path: &Path) -> Result<TopTable> {
+    TopTable::read(&toml::document(&formats::read(path)?)?, Layer::Machine, None)
 }
 
-fn presets<'a>(name: &str, tables: impl IntoIterator<Item = &'a Table>) -> Result<Vec<Table>> {
-    let layer =
-        |table: &Table| if table.layer == Layer::Machine { Layer::Machine } else { Layer::Preset };
+/// Returns every preset called `name` in `tables`, and fails if there is none.
+fn presets<'a>(
+    name: &str,
+    tables: impl IntoIterator<Item = &'a TopTable>,
+) -> Result<Vec<TopTable>> {
+    let layer = |table: &TopTable| {
+        if table.layer == Layer::Machine { Layer::Machine } else { Layer::Preset }
+    };
     let all: Vec<_> = tables
         .into_iter()
         .flat_map(|table| table.presets.iter().map(move |preset| (preset, layer(table))))
@@ -64,7 +73,7 @@ fn presets<'a>(name: &str, tables: impl IntoIterator<Item = &'a Table>) -> Resul
     let found: Vec<_> = all
         .iter()
         .filter(|(preset, _)| preset.key == name)
-        .map(|(preset, layer)| Table::read(&preset.node, *layer, None))
+        .map(|(preset, layer)| TopTable::read(&preset.node, *layer, None))
         .collect::<Result<_>>()?;
     if found.is_empty() {
         return Err(Error::usage(format!("there is no preset `{name}`"))

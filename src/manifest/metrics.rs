@@ -1,4 +1,4 @@
-//! The keys that say where a run's metrics come from.
+//! Reads the keys that say where a run's metrics come from.
 
 use std::collections::BTreeSet;
 use std::path::{Component, Path};
@@ -20,7 +20,7 @@ pub(crate) struct MetricSettings {
 }
 
 impl MetricSettings {
-    /// `entry` has one of `KEYS`.
+    /// Applies an entry whose key is one of `KEYS`.
     pub(super) fn apply(&mut self, entry: &Entry) -> Result {
         if entry.key == "metrics" {
             entry.node.string()?;
@@ -30,7 +30,7 @@ impl MetricSettings {
         self.add_captures("", &entry.node, &mut BTreeSet::new())
     }
 
-    /// Nested tables give dotted names.
+    /// Adds the patterns of a `capture` table. Nested tables give dotted names.
     fn add_captures(&mut self, path: &str, table: &Node, seen: &mut BTreeSet<String>) -> Result {
         for Entry { key, place, node } in table.table()? {
             let name = join(path, key);
@@ -67,8 +67,8 @@ impl MetricSettings {
     }
 }
 
-/// Tells `{ pattern = '…', series = true }`, also with a slip in it, from a table of patterns,
-/// which may well be named `pattern` and `series`.
+/// Whether a table is `{ pattern = '…', series = true }`, perhaps misspelled. A table of several
+/// patterns may use the same two names, but holds no boolean.
 fn is_one_capture(entries: &[Entry]) -> bool {
     entries.iter().any(|entry| entry.node.boolean().is_ok())
 }
@@ -81,6 +81,7 @@ fn parse_pattern(pattern: &str, is_series: bool) -> std::result::Result<String, 
     Ok(pattern.to_owned())
 }
 
+/// Checks that `text` names the output or one file in the run's directory.
 fn parse_source(text: &str) -> std::result::Result<String, String> {
     let name = text.strip_prefix("{dir}/").unwrap_or(text);
     let is_inside = Path::new(name)

@@ -1,5 +1,12 @@
-//! Finds the workspace and reads what it declares.
+//! Finds the workspace and reads the experiments that it declares.
+//!
+//! A setting may stand in the workspace's table, a package's, a machine file, a preset, a group or
+//! an experiment, and a mistake in any of them should point at its line. `packages` asks Cargo for
+//! the members, `top` and `machine` read the outer tables, and `groups` applies them layer by layer
+//! to give each `Experiment` its `Settings`. The other files each read one family of keys. Nothing
+//! here expands a sweep; `plan` does that.
 
+pub(crate) mod distribution;
 mod experiment;
 pub(crate) mod files;
 mod groups;
@@ -21,43 +28,39 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use experiment::Experiment;
+pub(crate) use groups::Group;
 pub(crate) use machine::LOCAL_FILE;
 pub(crate) use names::{check_group_name, check_label};
 use packages::{Cargo, Packages};
 use settings::{Layer, Settings};
-use top::{Table, Top};
+use top::{Top, TopTable};
 
 use crate::error::{Error, IoContext, Result};
 use crate::formats;
 use crate::params::toml;
 
-/// What a call adds to the files that are always read.
+/// The command-line flags that decide which files are read, beside those that always are.
 #[derive(Clone, Default)]
 pub(crate) struct LoadOptions {
     pub(crate) manifest_path: Option<PathBuf>,
     pub(crate) output_dir: Option<PathBuf>,
-    /// `FILE[:PRESET]`.
+    /// The value of each `--config`, as `FILE[:PRESET]`.
     pub(crate) configs: Vec<String>,
     pub(crate) presets: Vec<String>,
     pub(crate) cargo: Cargo,
 }
 
+/// Everything that a workspace declares, with the machine's files applied.
 pub(crate) struct Manifest {
     pub(crate) packages: Packages,
     pub(crate) cargo: Cargo,
     pub(crate) output_dir: PathBuf,
     pub(crate) top: Top,
     pub(crate) groups: Vec<Group>,
-    /// What holds for a stored run whose experiment is no longer declared.
+    /// The settings for a stored run whose experiment is no longer declared.
     pub(crate) fallback: Settings,
-    /// The `--preset` and `--config` flags that went into it.
+    /// The `--preset` and `--config` flags that were applied.
     pub(crate) overlays: Vec<String>,
-}
-
-pub(crate) struct Group {
-    pub(crate) name: String,
-    pub(crate) description: Option<String>,
-    pub(crate) experiments: Vec<Arc<Experiment>>,
 }
 
 impl Manifest {
@@ -67,13 +70,15 @@ impl Manifest {
 
     pub(crate) fn of(packages: Packages, options: &LoadOptions) -> Result<Self> {
         let declared = declared_tables(&packages)?;
-        let machine = machine::tables(&packages.root, &declared, options)?;
+        let machine =
+            machine::tables(&packages.root, &declared, &options.configs, &options.presets)?;
 
         let mut top = Top::default();
         let mut fallback = Settings::default();
         for table in declared.iter().chain(&machine) {
             top.apply(table)?;
-            // Applied even where the result is not kept, so that a mistake is found in an unused table.
+            // A package's settings are applied to a scratch value, so that a mistake in an unused
+            // table is found too.
             let mut unused = Settings::default();
             let settings = if table.package.is_none() { &mut fallback } else { &mut unused };
             settings.apply_all(&table.settings, table.layer)?;
@@ -98,7 +103,7 @@ impl Manifest {
         })
     }
 
-    /// Of a workspace that is out of reach.
+    /// Creates a manifest without groups, for an output folder whose workspace is out of reach.
     pub(crate) fn empty(root: PathBuf, output_dir: PathBuf) -> Self {
         Self {
             packages: Packages { root, ..Packages::default() },
@@ -124,17 +129,17 @@ impl Manifest {
     }
 }
 
-/// The workspace's table, then those of its members.
-fn declared_tables(packages: &Packages) -> Result<Vec<Table>> {
+/// Reads the workspace's `metadata.exp` table, then those of its members.
+fn declared_tables(packages: &Packages) -> Result<Vec<TopTable>> {
     let read =
         |path: &Path, section| toml::table(&formats::read(path)?, &[section, "metadata", "exp"]);
     let mut tables = Vec::new();
     if let Some(node) = read(&packages.root.join("Cargo.toml"), "workspace")? {
-        tables.push(Table::read(&node, Layer::Workspace, None)?);
+        tables.push(TopTable::read(&node, Layer::Workspace, None)?);
     }
     for package in packages.members.iter().filter(|package| package.metadata.get("exp").is_some()) {
         if let Some(node) = read(package.manifest_path.as_std_path(), "package")? {
-            tables.push(Table::read(&node, Layer::Package, Some(package.name.to_string()))?);
+            tables.push(TopTable::read(&node, Layer::Package, Some(package.name.to_string()))?);
         }
     }
     top::check_members_agree(&tables)?;

@@ -1,11 +1,11 @@
-//! Names of groups and experiments, which become folders.
+//! Checks the names of groups and experiments, which become folders.
 
 use std::collections::HashMap;
 
-use super::Group;
+use super::experiment::Experiment;
 use crate::error::{Error, Result};
 
-/// Leaves room in a file name for what overrides add.
+/// The longest part of a name. It leaves space in a file name for what overrides add.
 const MAX_NAME_BYTES: usize = 120;
 
 pub(crate) fn check_group_name(name: &str) -> Result {
@@ -34,11 +34,11 @@ pub(crate) fn check_label(label: &str) -> Result {
     Ok(())
 }
 
-/// No experiment's folder is, or holds, another's, even where case is ignored.
-pub(super) fn check_leaves(groups: &[Group]) -> Result {
-    let experiments = || groups.iter().flat_map(|group| &group.experiments);
+/// Refuses an experiment whose folder is, or lies inside, another's. Case is ignored, as some file
+/// systems do.
+pub(super) fn check_leaves(experiments: &[&Experiment]) -> Result {
     let mut seen = HashMap::new();
-    for experiment in experiments() {
+    for experiment in experiments {
         if let Some(first) = seen.insert(experiment.path().to_lowercase(), experiment) {
             return Err(experiment
                 .place
@@ -51,7 +51,7 @@ pub(super) fn check_leaves(groups: &[Group]) -> Result {
                 .help("rename one; some file systems ignore case"));
         }
     }
-    for experiment in experiments() {
+    for experiment in experiments {
         let path = experiment.path().to_lowercase();
         if let Some(outer) = path.match_indices('/').find_map(|(slash, _)| seen.get(&path[..slash]))
         {

@@ -1,4 +1,4 @@
-//! The workspace as Cargo sees it.
+//! Calls Cargo, and asks it for the workspace's packages and folders.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -11,20 +11,20 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result};
 use crate::platform;
 
-/// How to call Cargo, which forwards none of its flags to a subcommand.
+/// How to call Cargo. It forwards none of its flags to a subcommand, so we pass them on ourselves.
 #[derive(Clone, Default)]
 pub(crate) struct Cargo {
-    /// `--locked`, `--offline` and `--frozen`.
+    /// Whichever of `--locked`, `--offline` and `--frozen` were given.
     pub(crate) flags: Vec<&'static str>,
     pub(crate) quiet: bool,
     pub(crate) color: Option<&'static str>,
     /// Where Cargo looks for its configuration, if not in the working directory.
     pub(crate) folder: Option<PathBuf>,
-    /// Configuration files beyond those that it finds by itself, the strongest last.
+    /// Configuration files beyond those that Cargo finds by itself, the strongest last.
     pub(crate) config_files: Vec<PathBuf>,
-    /// `KEY=VALUE`, stronger than any file.
+    /// Settings as `KEY=VALUE`, which win over any file.
     pub(crate) config_values: Vec<String>,
-    /// Variables to set, or with `None` to remove.
+    /// Environment variables to set. `None` removes one.
     pub(crate) env: BTreeMap<String, Option<OsString>>,
 }
 
@@ -42,7 +42,7 @@ impl Cargo {
         self.beside(self.variable("CARGO").unwrap_or_else(|| "cargo".into()), args).unchecked()
     }
 
-    /// A call of any program, in Cargo's folder and with its variables.
+    /// Prepares a call of any program, in Cargo's folder and with Cargo's variables.
     pub(crate) fn beside<A: Into<OsString>>(
         &self,
         program: impl Into<OsString>,
@@ -56,7 +56,7 @@ impl Cargo {
         self.folder.iter().fold(command, |command, folder| command.dir(folder))
     }
 
-    /// As Cargo will see it.
+    /// Returns an environment variable as Cargo will see it.
     pub(crate) fn variable(&self, name: &str) -> Option<OsString> {
         self.env.get(name).cloned().unwrap_or_else(|| std::env::var_os(name))
     }
@@ -71,12 +71,14 @@ impl Cargo {
     }
 }
 
+/// The workspace's folders and members, as `cargo metadata` reports them.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Packages {
     pub(crate) root: PathBuf,
     pub(crate) target_dir: PathBuf,
-    /// For Cargo's intermediate files. The target folder, unless `build.build-dir` is set.
+    /// The folder for Cargo's intermediate files. It is the target folder unless `build.build-dir`
+    /// is set.
     pub(crate) build_dir: PathBuf,
     pub(crate) members: Arc<[Package]>,
 }
@@ -117,7 +119,7 @@ impl Packages {
         })
     }
 
-    /// Whether Cargo made it.
+    /// Whether `path` lies in a folder that Cargo writes.
     pub(crate) fn is_built(&self, path: &Path) -> bool {
         path.starts_with(&self.target_dir) || path.starts_with(&self.build_dir)
     }

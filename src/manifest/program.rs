@@ -1,11 +1,10 @@
-//! The keys that say what an experiment runs, and their placeholders.
+//! Reads the keys that say which program an experiment runs, and fills their placeholders.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::settings::{Settings, template};
 use super::target::Wanted;
 use crate::error::{Error, Place, Result};
 use crate::model::scope::{Scope, path_part};
@@ -15,7 +14,7 @@ use crate::params::node::{Entry, Node};
 use crate::params::template::{Template, spelled};
 use crate::runtime::suggest::hint;
 
-/// The first five name the program; the others tell Cargo how to build it.
+/// The first five keys name the program, and the others tell Cargo how to build it.
 pub(crate) const KEYS: &[&str] = &[
     "bin",
     "example",
@@ -34,7 +33,8 @@ const KINDS: [Kind; 5] = [Kind::Bin, Kind::Example, Kind::Bench, Kind::Test, Kin
 
 type Placed = (Template, Place);
 
-/// Within one table. A stronger table may well name another program, and a command ignores how its siblings are built.
+/// Refuses two programs in one table, or a `command` beside keys for Cargo. Across tables both are
+/// fine: the stronger program wins, and a command ignores inherited build keys.
 pub(super) fn check_exclusive(entries: &[Entry]) -> Result {
     let mut programs =
         entries.iter().filter(|entry| KEYS[..KINDS.len()].contains(&entry.key.as_str()));
@@ -63,7 +63,8 @@ pub(super) fn check_exclusive(entries: &[Entry]) -> Result {
     }
 }
 
-/// What the manifest says, with placeholders, and perhaps leaving things out.
+/// The program keys as written. They may hold placeholders, and may leave the choice to Cargo's
+/// defaults.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct ProgramSettings {
@@ -76,26 +77,26 @@ pub(crate) struct ProgramSettings {
     pub(crate) profile: Option<Placed>,
     pub(crate) rev: Option<Placed>,
     rustflags: Vec<Placed>,
-    /// They were one string, to be split at spaces.
+    /// `rustflags` was one string, which is split at spaces.
     are_flags_joined: bool,
     build_env: BTreeMap<String, Placed>,
 }
 
 fn placed(node: &Node) -> Result<Placed> {
-    Ok((template(node)?, node.place.clone()))
+    Ok((node.template()?, node.place.clone()))
 }
 
 fn one_or_more(node: &Node) -> Result<Vec<Placed>> {
-    if node.string().is_ok() { Ok(vec![placed(node)?]) } else { node.placed(template) }
+    if node.string().is_ok() { Ok(vec![placed(node)?]) } else { node.placed(Node::template) }
 }
 
 impl ProgramSettings {
-    /// `entry` has one of `KEYS`.
+    /// Applies an entry whose key is one of `KEYS`.
     pub(super) fn apply(&mut self, entry: &Entry) -> Result {
         let node = &entry.node;
         match entry.key.as_str() {
             "command" => {
-                let words = node.placed(template).map_err(|error| error.help("give each word apart, as in `[\"minisat\", \"-verb=0\"]`; no shell is involved"))?;
+                let words = node.placed(Node::template).map_err(|error| error.help("give each word apart, as in `[\"minisat\", \"-verb=0\"]`; no shell is involved"))?;
                 let ((program, place), arguments) = words
                     .split_first()
                     .ok_or_else(|| node.expected("a program and its arguments"))?;
@@ -126,7 +127,7 @@ impl ProgramSettings {
                 let kind = KINDS.into_iter().find(|kind| kind.word() == key).unwrap_or_default();
                 node.string()?;
                 (self.program, self.arguments) =
-                    (Some((kind, template(node)?, node.place.clone())), Vec::new());
+                    (Some((kind, node.template()?, node.place.clone())), Vec::new());
             }
         }
         Ok(())
@@ -136,7 +137,7 @@ impl ProgramSettings {
         matches!(self.program, Some((Kind::Command, ..)))
     }
 
-    /// The placeholders that decide which program it is.
+    /// Returns the placeholders that decide which program runs.
     pub(crate) fn names(&self) -> Vec<String> {
         let lists =
             self.features.iter().chain(&self.profile).chain(&self.rev).chain(&self.rustflags);
@@ -156,7 +157,8 @@ impl ProgramSettings {
             .collect()
     }
 
-    /// With `params` filled in. Without them, a draft in which placeholders stand as they are.
+    /// Returns the program that a run with `params` asks for. Without `params` it returns a draft,
+    /// whose placeholders are left unfilled.
     pub(crate) fn wanted(&self, params: Option<&Params>) -> Result<Wanted> {
         let words =
             |(template, place): &Placed| render(template, params).map_err(|error| error.at(place));
@@ -184,7 +186,7 @@ impl ProgramSettings {
             wanted.add_features(&text(feature)?.0, &feature.1);
         }
         for flag in &self.rustflags {
-            // What a parameter gives whole may be several flags.
+            // A parameter that fills a whole item may hold several flags.
             let is_joined = self.are_flags_joined || lone_name(&flag.0).is_some();
             for word in words(flag)?.iter().filter(|word| !word.is_empty()) {
                 wanted.rustflags.extend(
@@ -201,13 +203,14 @@ impl ProgramSettings {
     }
 }
 
-/// Of a template that is one placeholder and nothing else.
+/// Returns the placeholder's name, if `template` is one placeholder and nothing else.
 fn lone_name(template: &Template) -> Option<String> {
     let name = template.names().pop().filter(|name| template.source() == format!("{{{name}}}"))?;
     Some(name.trim_end_matches("...").to_owned())
 }
 
-/// One word, or as many as a list has that stands alone.
+/// Fills `template`. That gives one word, except that a lone placeholder for a list gives a word
+/// per item.
 fn render(template: &Template, params: Option<&Params>) -> Result<Vec<String>> {
     let Some(params) = params else {
         return Ok(vec![template.render(|name| Ok(format!("{{{name}}}")))?]);
@@ -232,21 +235,4 @@ fn render(template: &Template, params: Option<&Params>) -> Result<Vec<String>> {
         )));
     }
     Ok(words)
-}
-
-impl Settings {
-    /// Once every layer is applied.
-    pub(super) fn settle_program(&mut self) -> Result {
-        if self.program.is_command() {
-            self.typed = false;
-            self.args.splice(..0, self.program.arguments.iter().cloned());
-        }
-        match self.program.names().into_iter().find(|name| self.is_volatile(name)) {
-            Some(name) => {
-                Err(Error::usage(format!("`{name}` is volatile, but decides which program runs"))
-                    .help("take it out of `volatile`"))
-            }
-            None => Ok(()),
-        }
-    }
 }

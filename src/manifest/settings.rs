@@ -1,4 +1,4 @@
-//! The keys that may stand at the top, in a group or in an experiment.
+//! Reads the keys that may stand at the top, in a group or in an experiment.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use super::metrics::{self, MetricSettings};
 use super::program::{self, ProgramSettings};
 use super::resources::{self, ResourceSettings};
 use super::slurm::Slurm;
-use crate::error::{Place, Result};
+use crate::error::{Error, Place, Result};
 use crate::model::origin::Overlaid;
 use crate::model::pass::PassOptions;
 use crate::params::expression::Expression;
@@ -44,7 +44,7 @@ pub(super) fn is_key(key: &str) -> bool {
     keys().any(|known| *known == key)
 }
 
-/// Who set a value, weakest first.
+/// Where a value was set. A later variant wins over an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Layer {
     Default,
@@ -52,7 +52,7 @@ pub(crate) enum Layer {
     Package,
     Group,
     Machine,
-    /// A preset of the manifest's. One of a machine file is `Machine`.
+    /// A preset that the manifest declares. A preset in a machine file counts as `Machine`.
     Preset,
     Experiment,
     Environment,
@@ -62,7 +62,7 @@ pub(crate) enum Layer {
 }
 
 impl Layer {
-    /// Whether it comes and goes with the machine or the call.
+    /// Whether the layer depends on the machine or the call, and not on the repository alone.
     pub(crate) fn is_overlay(self) -> bool {
         matches!(self, Self::Machine | Self::Preset)
     }
@@ -83,12 +83,15 @@ impl Layer {
     }
 }
 
+/// One item of `check`: a condition that every run must meet.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Check {
     pub(crate) that: Expression,
     pub(crate) message: Option<Template>,
 }
 
+/// An experiment's settings after all layers. They are stored in `.exp/declared`, where a field
+/// that an older release did not write takes its default.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Settings {
@@ -96,7 +99,7 @@ pub(crate) struct Settings {
     pub(crate) params: Vec<(Layer, Assignment)>,
     pub(crate) args: Vec<(Template, Place)>,
     #[serde(serialize_with = "without_machine")]
-    pub(crate) env: Variables,
+    pub(crate) env: LayeredEnv,
     pub(crate) pass_flags: bool,
     pub(crate) pass: PassOptions,
     pub(crate) pass_place: Place,
@@ -112,8 +115,9 @@ pub(crate) struct Settings {
     pub(crate) metrics: MetricSettings,
     pub(crate) automark: Vec<(String, Place)>,
     pub(crate) wrapper: Vec<(Template, Place)>,
-    /// `env` and `wrapper` as they would be without the machine's files.
+    /// The variables as they would be without the machine's files.
     pub(crate) declared_env: BTreeMap<String, Template>,
+    /// The wrapper as it would be without the machine's files.
     pub(crate) declared_wrapper: Vec<(Template, Place)>,
     pub(crate) overlaid: Overlaid,
     pub(crate) inputs: Vec<(Template, Place)>,
@@ -122,14 +126,16 @@ pub(crate) struct Settings {
     pub(crate) use_slurm: bool,
 }
 
-type Variables = BTreeMap<String, (Layer, Template, Place)>;
+type LayeredEnv = BTreeMap<String, (Layer, Template, Place)>;
 
-/// Those of machine files may be secrets, and output folders are handed on.
-fn without_machine<S: Serializer>(env: &Variables, to: S) -> std::result::Result<S::Ok, S::Error> {
+/// Stores `env` without the machine files' variables. Those may be secrets, and people share output
+/// folders.
+fn without_machine<S: Serializer>(env: &LayeredEnv, to: S) -> std::result::Result<S::Ok, S::Error> {
     to.collect_map(env.iter().filter(|(_, (layer, ..))| *layer != Layer::Machine))
 }
 
-/// The rest makes no difference to a run, and `setup` may hold secrets too.
+/// Stores only `cpus` of the Slurm settings. The others do not affect a run's result, and `setup`
+/// may hold secrets.
 fn only_cpus<S: Serializer>(slurm: &Slurm, to: S) -> std::result::Result<S::Ok, S::Error> {
     Slurm { cpus: slurm.cpus, ..Slurm::default() }.serialize(to)
 }
@@ -142,6 +148,21 @@ impl Settings {
     pub(super) fn apply_all(&mut self, entries: &[Entry], layer: Layer) -> Result {
         program::check_exclusive(entries)?;
         entries.iter().try_for_each(|entry| self.apply(entry, layer))
+    }
+
+    /// Applies what follows from the choice of program, once every layer has been applied.
+    pub(super) fn settle_program(&mut self) -> Result {
+        if self.program.is_command() {
+            self.typed = false;
+            self.args.splice(..0, self.program.arguments.iter().cloned());
+        }
+        match self.program.names().into_iter().find(|name| self.is_volatile(name)) {
+            Some(name) => {
+                Err(Error::usage(format!("`{name}` is volatile, but decides which program runs"))
+                    .help("take it out of `volatile`"))
+            }
+            None => Ok(()),
+        }
     }
 
     fn set_pass(&mut self, node: &Node) -> Result {
@@ -172,7 +193,7 @@ impl Settings {
         if key.is_empty() || key.contains(['=', '\0']) {
             return Err(place.error(format!("`{key}` cannot be the name of a variable")));
         }
-        let value = template(node)?;
+        let value = node.template()?;
         if layer != Layer::Machine {
             self.declared_env.insert(key.clone(), value.clone());
         }
@@ -190,9 +211,9 @@ impl Settings {
             "params" => self
                 .params
                 .extend(node.assignments()?.into_iter().map(|assignment| (layer, assignment))),
-            "args" => self.args = node.placed(template)?,
+            "args" => self.args = node.placed(Node::template)?,
             "wrapper" => {
-                self.wrapper = node.placed(template)?;
+                self.wrapper = node.placed(Node::template)?;
                 self.overlaid.wrapper = layer.is_overlay();
                 if layer != Layer::Machine {
                     self.declared_wrapper.clone_from(&self.wrapper);
@@ -201,7 +222,7 @@ impl Settings {
             "env" => {
                 node.table()?.iter().try_for_each(|variable| self.set_variable(variable, layer))?;
             }
-            "inputs" => self.inputs = node.placed(template)?,
+            "inputs" => self.inputs = node.placed(Node::template)?,
             "pass" => self.set_pass(node)?,
             "repeat" => self.repeat = Some((node.whole(1)?, node.place.clone())),
             "typed" => self.typed = node.boolean()?,
@@ -233,7 +254,7 @@ impl Settings {
 }
 
 pub(super) fn template(node: &Node) -> Result<Template> {
-    Template::parse(node.text()?).map_err(|error| error.at(&node.place))
+    node.template()
 }
 
 pub(super) fn expression(node: &Node) -> Result<Expression> {
@@ -244,6 +265,6 @@ fn check(node: &Node) -> Result<Check> {
     let [that, message] = node.fields(["that", "message"])?;
     Ok(Check {
         that: expression(that.ok_or_else(|| node.missing("that"))?)?,
-        message: message.map(template).transpose()?,
+        message: message.map(Node::template).transpose()?,
     })
 }

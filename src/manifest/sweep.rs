@@ -1,92 +1,54 @@
-//! Reading a sweep. Its size is known without expanding it.
+//! Reads a sweep. Its size is known without expanding it.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
+pub(crate) use super::distribution::Distribution;
+use super::distribution::read_axis;
+pub(super) use super::distribution::read_distribution;
 use super::files::FileFinder;
 use super::search::Search;
 use crate::error::{Place, Result};
 use crate::formats;
 use crate::model::recipe::REPEAT;
-use crate::params::axis::{self, Axis};
-use crate::params::literal::Kinds;
-use crate::params::node::{Entry, Item, Node};
+use crate::params::axis::Axis;
+use crate::params::literal::ParamKinds;
+use crate::params::node::{Entry, Node};
 use crate::params::{Key, Params, overlap};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sweep {
     pub(crate) form: Form,
-    /// Saturates, far above the limit on runs.
+    /// The number of points. It saturates, far above the limit on runs.
     pub(crate) size: usize,
-    /// Every key that a point may set, and where.
+    /// Every key that a point may set, and the place where it is swept.
     pub(crate) keys: BTreeMap<Key, Place>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Form {
-    /// A grid is a product of one-axis zips.
+    /// Axes side by side. A grid is a product of zips with one axis each.
     Zip(Vec<(Key, Axis)>),
     Cases(Vec<Params>),
     Random {
         seed: u64,
         draws: Vec<(Key, Distribution)>,
     },
-    /// Its points only stand for its trials, which depend on results.
+    /// A search, whose real points depend on results.
     Search(Search),
     Product(Vec<Sweep>),
     Chain(Vec<Sweep>),
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) enum Distribution {
-    Uniform(f64, f64),
-    LogUniform(f64, f64),
-    /// Both ends included.
-    Whole(i128, i128),
-    Choice(Axis),
-}
-
-impl Distribution {
-    /// How many values it has, unless it is continuous.
-    pub(crate) fn count(&self) -> Option<u64> {
-        match self {
-            Self::Uniform(..) | Self::LogUniform(..) => None,
-            Self::Whole(low, high) => Some(u64::try_from(high - low + 1).unwrap_or(u64::MAX)),
-            Self::Choice(axis) => Some(axis.len() as u64),
-        }
-    }
-
-    fn choices(&self) -> Option<&Axis> {
-        if let Self::Choice(axis) = self { Some(axis) } else { None }
-    }
-}
-
-impl fmt::Display for Distribution {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Uniform(low, high) => write!(formatter, "uniform({low}, {high})"),
-            Self::LogUniform(low, high) => write!(formatter, "loguniform({low:e}, {high:e})"),
-            Self::Whole(low, high) => write!(formatter, "randint({low}, {high})"),
-            Self::Choice(axis) if axis.len() > 8 => {
-                write!(formatter, "{} to {}", axis.get(0), axis.get(axis.len() - 1))
-            }
-            Self::Choice(axis) => {
-                (0..axis.len()).map(|index| axis.get(index)).collect::<Value>().fmt(formatter)
-            }
-        }
-    }
-}
-
 impl Sweep {
-    /// `kinds` tells how to read the cells of a file.
+    /// Reads a `sweep` table. A sweep file is looked for in `folder`, and its cells are read with
+    /// the types in `kinds`.
     pub(crate) fn read(
         node: &Node,
         folder: &Path,
-        kinds: Kinds<'_>,
+        kinds: ParamKinds<'_>,
         finder: &FileFinder<'_>,
     ) -> Result<Self> {
         let factors =
@@ -94,7 +56,14 @@ impl Sweep {
         Self::product(factors.collect::<Result<_>>()?, &node.place)
     }
 
-    /// The axis `repeat`.
+    /// Makes a search a factor of the sweep. `size` is its number of points, and `keys` are its
+    /// parameters with their places.
+    #[allow(dead_code)]
+    pub(super) fn of_search(search: Search, size: usize, keys: BTreeMap<Key, Place>) -> Self {
+        Self { form: Form::Search(search), size, keys }
+    }
+
+    /// Creates the axis that the setting `repeat` adds.
     pub(super) fn repeats(count: usize, place: &Place) -> Self {
         let axis = Axis::Whole { first: 0, step: 1, count };
         Self {
@@ -104,7 +73,7 @@ impl Sweep {
         }
     }
 
-    /// The search among its factors, and how many points stand for that.
+    /// Returns the search among the sweep's factors, and that factor's size.
     pub(crate) fn search(&self) -> Option<(&Search, usize)> {
         match &self.form {
             Form::Search(search) => Some((search, self.size)),
@@ -113,7 +82,7 @@ impl Sweep {
         }
     }
 
-    /// Every axis that is written out or drawn from.
+    /// Returns every axis that is written out or drawn from.
     pub(crate) fn axes(&self) -> Vec<(&Key, &Axis)> {
         match &self.form {
             Form::Zip(axes) => axes.iter().map(|(key, axis)| (key, axis)).collect(),
@@ -135,7 +104,7 @@ impl Sweep {
     fn read_form(
         entry: &Entry,
         folder: &Path,
-        kinds: Kinds<'_>,
+        kinds: ParamKinds<'_>,
         finder: &FileFinder<'_>,
     ) -> Result<Self> {
         let node = &entry.node;
@@ -154,29 +123,8 @@ impl Sweep {
                 &node.place,
             )?,
             "zip" => Self::zip(node.leaves()?, finder)?,
-            "cases" => {
-                let cases = node.list()?;
-                let mut keys = BTreeMap::new();
-                for case in cases {
-                    keys.extend(
-                        case.leaves()?.into_iter().map(|(key, leaf)| (key, leaf.place.clone())),
-                    );
-                }
-                Self {
-                    size: cases.len(),
-                    form: Form::Cases(cases.iter().map(Node::params).collect::<Result<_>>()?),
-                    keys,
-                }
-            }
-            "file" => {
-                let cases = formats::read_cases(&folder.join(node.string()?), kinds)
-                    .map_err(|error| error.at(&node.place))?;
-                let mut keys = BTreeMap::new();
-                for key in cases.iter().flat_map(Params::keys) {
-                    keys.entry(key.clone()).or_insert_with(|| node.place.clone());
-                }
-                Self { size: cases.len(), form: Form::Cases(cases), keys }
-            }
+            "cases" => Self::cases(node)?,
+            "file" => Self::file(node, folder, kinds)?,
             "random" => Self::random(node, finder)?,
             "product" => Self::product(nested()?, &node.place)?,
             "chain" => {
@@ -208,6 +156,7 @@ impl Sweep {
         Ok(sweep)
     }
 
+    /// Multiplies `factors`, and refuses two that set the same key.
     pub(super) fn product(factors: Vec<Self>, place: &Place) -> Result<Self> {
         if factors.is_empty() {
             return Err(place
@@ -230,6 +179,26 @@ impl Sweep {
             form: Form::Product(factors),
             keys,
         })
+    }
+
+    fn cases(node: &Node) -> Result<Self> {
+        let cases = node.list()?;
+        let mut keys = BTreeMap::new();
+        for case in cases {
+            keys.extend(case.leaves()?.into_iter().map(|(key, leaf)| (key, leaf.place.clone())));
+        }
+        let points = cases.iter().map(Node::params).collect::<Result<_>>()?;
+        Ok(Self { size: cases.len(), form: Form::Cases(points), keys })
+    }
+
+    fn file(node: &Node, folder: &Path, kinds: ParamKinds<'_>) -> Result<Self> {
+        let cases = formats::read_cases(&folder.join(node.string()?), kinds)
+            .map_err(|error| error.at(&node.place))?;
+        let mut keys = BTreeMap::new();
+        for key in cases.iter().flat_map(Params::keys) {
+            keys.entry(key.clone()).or_insert_with(|| node.place.clone());
+        }
+        Ok(Self { size: cases.len(), form: Form::Cases(cases), keys })
     }
 
     fn zip(leaves: Vec<(Key, &Entry)>, finder: &FileFinder<'_>) -> Result<Self> {
@@ -273,54 +242,4 @@ impl Sweep {
             keys: leaves.into_iter().map(|(key, leaf)| (key, leaf.place.clone())).collect(),
         })
     }
-}
-
-fn read_axis(node: &Node, finder: &FileFinder<'_>) -> Result<Axis> {
-    match &node.item {
-        Item::List(values) if values.is_empty() => Err(node.place.error("this axis has no values")),
-        Item::List(values) => {
-            let value = |node: &Node| {
-                if node.table().is_ok() {
-                    node.params().map(|params| params.nested())
-                } else {
-                    Ok(node.to_json())
-                }
-            };
-            Ok(Axis::List(values.iter().map(value).collect::<Result<_>>()?))
-        }
-        Item::Scalar(Value::String(text)) => axis::glob_of(text)
-            .map_or_else(|| Axis::parse(text), |glob| finder.axis(glob))
-            .map_err(|error| error.at(&node.place)),
-        _ => Err(node
-            .expected("a list, or a string such as \"0..5\"")
-            .help("a single value belongs in `params`")),
-    }
-}
-
-pub(super) fn read_distribution(node: &Node, finder: &FileFinder<'_>) -> Result<Distribution> {
-    const FORMS: &str = "draw from a list, \"uniform(low, high)\", \"loguniform(low, high)\" with positive ends, or \"randint(low, high)\"";
-    let text = node.scalar().and_then(Value::as_str).unwrap_or_default();
-    let Some((name, arguments)) = axis::call(text)
-        .filter(|(name, _)| !["range", "linspace", "logspace", "files"].contains(name))
-    else {
-        return read_axis(node, finder).map(Distribution::Choice);
-    };
-    let distribution = axis::numbers(&arguments).and_then(|ends| {
-        let [low, high] = ends.as_slice() else { return None };
-        if name == "randint" {
-            let (low, high) = (axis::as_whole(low)?, axis::as_whole(high)?);
-            return (low <= high).then_some(Distribution::Whole(low, high));
-        }
-        match (name, low.as_f64()?, high.as_f64()?) {
-            ("uniform", low, high) if low < high && (high - low).is_finite() => {
-                Some(Distribution::Uniform(low, high))
-            }
-            ("loguniform", low, high) if 0.0 < low && low < high && (high / low).is_finite() => {
-                Some(Distribution::LogUniform(low, high))
-            }
-            _ => None,
-        }
-    });
-    distribution
-        .ok_or_else(|| node.place.error(format!("`{text}` is not a distribution")).help(FORMS))
 }

@@ -1,4 +1,4 @@
-//! Which of the workspace's binaries a name means, and whether it can be built as asked.
+//! Finds which of the workspace's binaries a name means, and checks that it can be built as asked.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use crate::error::{Error, Place, Result};
 use crate::model::target::{Kind, Target};
 use crate::runtime::suggest::hint;
 
-/// What one run asks for, which may leave things out.
+/// The program that a run asks for. What it leaves out, `resolve` takes from the workspace.
 #[derive(Clone, Default)]
 pub(crate) struct Wanted {
     pub(crate) program: Option<(Kind, String, Place)>,
@@ -21,18 +21,19 @@ pub(crate) struct Wanted {
     pub(crate) rev: Option<String>,
     pub(crate) rustflags: Vec<String>,
     pub(crate) build_env: BTreeMap<String, String>,
-    /// Its placeholders are not filled in, so what holds one cannot be checked.
+    /// Placeholders are not filled in yet, so a name or feature that holds one cannot be checked.
     pub(crate) is_draft: bool,
 }
 
 impl Wanted {
-    /// `list` is as Cargo's `--features` takes it.
+    /// Adds the features of `list`, which is written as for Cargo's `--features`.
     pub(crate) fn add_features(&mut self, list: &str, place: &Place) {
         let features = list.split([',', ' ']).filter(|feature| !feature.is_empty());
         self.features.extend(features.map(|feature| (feature.to_owned(), place.clone())));
     }
 
-    /// `home` is the package that declared the experiment, and is searched first.
+    /// Finds the binary and completes the request. `home` is the package that declared the
+    /// experiment, and is searched first.
     pub(crate) fn resolve(
         &self,
         packages: &Packages,
@@ -64,7 +65,7 @@ impl Wanted {
             (Ok((package, kind, found)), _) => {
                 (target.package, target.kind, target.name) =
                     (package.name.to_string(), kind, found.name.clone());
-                // A revision has features of its own.
+                // Another revision may have other features, so they are checked after its checkout.
                 if self.rev.is_none() {
                     for (feature, place) in
                         self.features.iter().filter(|(feature, _)| !is_open(feature))
@@ -85,7 +86,8 @@ impl Wanted {
         Ok(target)
     }
 
-    /// Of a binary that today's workspace does not have under that name. Empty if there is no telling.
+    /// Guesses the package of a binary that today's workspace lacks. The name is empty if nothing
+    /// tells.
     fn likely_package(&self, packages: &Packages, home: Option<&str>) -> String {
         let kind = self.program.as_ref().map_or(Kind::Bin, |(kind, ..)| *kind);
         let mut owners = packages
@@ -156,8 +158,8 @@ impl Wanted {
     }
 }
 
-/// The package that has `target`, and the target as that package needs it built. Another revision may have
-/// moved it, or require other features.
+/// Finds `target` among `packages`, and returns its package and the target to build there. In
+/// another revision it may have moved, or require other features.
 pub(crate) fn fitted<'a>(target: &Target, packages: &'a Packages) -> Result<(&'a Package, Target)> {
     let Some(rev) = &target.rev else {
         let package = packages.named(&target.package).ok_or_else(|| {

@@ -1,4 +1,4 @@
-//! The top table: of a manifest, a config file or a preset.
+//! Reads the top table of a manifest, a config file or a preset.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -15,7 +15,7 @@ pub(super) const KEYS: [&str; 6] =
 
 /// A top table's entries, sorted by what they are for.
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct TopTable {
     pub(super) layer: Layer,
     pub(super) package: Option<String>,
     pub(super) settings: Vec<Entry>,
@@ -24,7 +24,7 @@ pub(super) struct Table {
     top: Vec<Entry>,
 }
 
-impl Table {
+impl TopTable {
     pub(super) fn read(node: &Node, layer: Layer, package: Option<String>) -> Result<Self> {
         let mut table = Self {
             layer,
@@ -56,8 +56,8 @@ impl Table {
     }
 }
 
-/// A workspace has one output folder, so its manifests may not disagree on such keys.
-pub(super) fn check_members_agree(tables: &[Table]) -> Result {
+/// Refuses two manifests that disagree on a key of the whole workspace, such as `output-dir`.
+pub(super) fn check_members_agree(tables: &[TopTable]) -> Result {
     let mut seen = HashMap::new();
     for entry in tables.iter().flat_map(|table| &table.top) {
         if let Some(first) = seen
@@ -76,6 +76,7 @@ pub(super) fn check_members_agree(tables: &[Table]) -> Result {
     Ok(())
 }
 
+/// The keys that hold for the whole workspace.
 #[derive(Default)]
 pub(crate) struct Top {
     pub(super) output_dir: Option<PathBuf>,
@@ -86,7 +87,7 @@ pub(crate) struct Top {
     pub(crate) backup: Option<Backup>,
 }
 
-/// Names of variables only, so that no secret is ever written down.
+/// The `slack` table. It names environment variables, so that no secret is ever written down.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Slack {
@@ -96,6 +97,7 @@ pub(crate) struct Slack {
     pub(crate) api_url: Option<String>,
 }
 
+/// The `backup` table.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Backup {
@@ -105,7 +107,7 @@ pub(crate) struct Backup {
 }
 
 impl Top {
-    pub(super) fn apply(&mut self, table: &Table) -> Result {
+    pub(super) fn apply(&mut self, table: &TopTable) -> Result {
         for Entry { key, node, .. } in &table.top {
             match key.as_str() {
                 "output-dir" => self.output_dir = Some(node.string()?.into()),
@@ -135,7 +137,8 @@ impl Slack {
     }
 }
 
-/// The error shows no snippet, because what stands there is probably the secret.
+/// Reads the name of an environment variable. Its error shows no snippet, because a wrong value is
+/// probably the secret itself.
 fn variable_name(node: &Node) -> Result<String> {
     let name = node.string()?;
     if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {

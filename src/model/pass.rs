@@ -1,4 +1,5 @@
-//! `pass`: parameters as flags, spelled as clap's derive reads them.
+//! Passes parameters as command-line flags, for the key `pass`. By default they are spelled as
+//! clap's derive reads them.
 
 use std::collections::BTreeSet;
 
@@ -16,15 +17,16 @@ pub(crate) struct PassOptions {
     pub(crate) bools: Bools,
 }
 
+/// How a boolean is passed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Bools {
-    /// `--x`, or nothing.
+    /// True is `--x`, and false is left out.
     #[default]
     Switch,
-    /// `--x=true` or `--x=false`.
+    /// True is `--x=true`, and false is `--x=false`.
     Value,
-    /// `--x` or `--no-x`.
+    /// True is `--x`, and false is `--no-x`.
     No,
 }
 

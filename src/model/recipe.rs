@@ -1,4 +1,4 @@
-//! How a run's parameters become a command line and variables.
+//! A recipe says how a run's parameters become a command line and environment variables.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -17,7 +17,8 @@ use crate::params::{Key, Params};
 /// The key of the axis that the setting `repeat` adds.
 pub(crate) const REPEAT: &str = "repeat";
 
-/// What a run keeps of its experiment, so that it can be resumed and reproduced without the manifest.
+/// What a run's record keeps of its experiment, so that the run can be resumed and reproduced
+/// without the manifest.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Recipe {
     pub(crate) experiment: String,
@@ -26,13 +27,14 @@ pub(crate) struct Recipe {
     pub(crate) pass_flags: bool,
     #[serde(default, skip_serializing_if = "PassOptions::is_default")]
     pub(crate) pass: PassOptions,
-    /// The parameter `repeat` is our axis, and none of the program's.
+    /// The parameter `repeat` is the axis that the tool adds, and not one of the program's.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) repeats: bool,
     /// Parameters that choose the build of a typed binary which has no field for them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) withheld: Vec<String>,
-    /// The keys of `files()` axes, each with its glob's fixed part. Their values are inputs.
+    /// The key of each `files()` axis, with the folders before its glob's first wildcard. The
+    /// values of these keys are inputs.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) files: BTreeMap<Key, String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -41,7 +43,8 @@ pub(crate) struct Recipe {
     pub(crate) extra_args: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) wrapper: Vec<Template>,
-    /// The wrapper of the manifest and its presets, whatever a machine file put in its place. The first release did not note it.
+    /// The wrapper of the manifest and its presets, even if a machine file replaced it. Records of
+    /// format 1 lack it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) declared_wrapper: Option<Vec<Template>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -64,17 +67,17 @@ impl Recipe {
         self.repeats && key == REPEAT
     }
 
-    /// Which of its repeats a run with these parameters is, from 0.
+    /// Returns which repeat a run with these parameters is, counted from 0.
     pub(crate) fn round(&self, params: &Params) -> u64 {
         params.get(REPEAT).filter(|_| self.repeats).and_then(Value::as_u64).unwrap_or(0)
     }
 
-    /// Whether it is kept from a typed binary, which would refuse it.
+    /// Whether `key` is kept from a typed binary, which would refuse it.
     pub(crate) fn is_withheld(&self, key: &str) -> bool {
         self.is_repeat(key) || self.withheld.iter().any(|withheld| withheld == key)
     }
 
-    /// As the program reads them from its file.
+    /// Returns the parameters that go into the program's parameter file.
     pub(crate) fn for_program(&self, mut params: Params) -> Params {
         if self.typed {
             params.split_off(|key| self.is_withheld(key));
@@ -89,13 +92,15 @@ impl Recipe {
             || self.repeats && (self.pass_flags || self.typed)
     }
 
-    /// A file of a `files()` axis by its path below the glob's fixed part, and anything else as it is.
+    /// Returns a value as tables show it. A file of a `files()` axis loses the folders before the
+    /// glob's first wildcard.
     pub(crate) fn shown<'a>(&self, key: &str, value: &'a Value) -> Cow<'a, Value> {
         let below = self.files.get(key).and_then(|root| value.as_str()?.strip_prefix(root));
         below.map_or(Cow::Borrowed(value), |path| Cow::Owned(path.into()))
     }
 
-    /// The paths and globs of a run's inputs: relative to the workspace where they lie in it, and with `{needs.GROUP}` left as it is.
+    /// Returns the paths and globs of a run's inputs. Those in the workspace are relative to it,
+    /// and `{needs.GROUP}` is left unfilled.
     pub(crate) fn inputs_of(&self, params: &Params, label: &str) -> Result<Vec<String>> {
         let mut inputs = Scope::unplaced(params, label).words(&self.inputs)?;
         inputs.extend(
@@ -119,6 +124,8 @@ impl Recipe {
         exit_code == 0 || self.success_codes.iter().any(|code| i32::from(*code) == exit_code)
     }
 
+    /// Builds the command line: the wrapper, `program`, `args`, the parameters' flags and extra
+    /// arguments.
     pub(crate) fn command(&self, program: Vec<String>, scope: &Scope<'_>) -> Result<Vec<String>> {
         let mut command = scope.words(&self.wrapper)?;
         command.extend(program);

@@ -1,4 +1,4 @@
-//! What the placeholders of a template stand for.
+//! Gives the placeholders of a template their values.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use crate::params::template::{Template, spelled};
 use crate::runtime::suggest::hint;
 use crate::text::some_of;
 
-/// What placeholders stand for. A parameter wins over a built-in name.
+/// The values of one run's placeholders. A parameter wins over a built-in name.
 pub(crate) struct Scope<'a> {
     pub(crate) params: &'a Params,
     pub(crate) workspace: &'a str,
@@ -24,7 +24,8 @@ pub(crate) struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    /// For checking names before there is a directory.
+    /// Creates a scope for a run that has no directory yet. Built-in placeholders stand for
+    /// themselves.
     pub(crate) fn unplaced(params: &'a Params, label: &'a str) -> Self {
         Self {
             params,
@@ -41,7 +42,7 @@ impl<'a> Scope<'a> {
         template.render(|name| self.value_of(name))
     }
 
-    /// One word for each template, but any number for `{list...}`.
+    /// Fills each template to give one word, except that `{list...}` gives a word per item.
     pub(crate) fn words<'t>(
         &self,
         templates: impl IntoIterator<Item = &'t Template>,
@@ -103,7 +104,8 @@ impl<'a> Scope<'a> {
     }
 }
 
-/// `KEY.name`, `KEY.stem` or `KEY.parent` of a parameter that is text. They chain, as in `instance.parent.name`.
+/// Returns `KEY.name`, `KEY.stem` or `KEY.parent` of a parameter that holds a path. They chain, as
+/// in `instance.parent.name`.
 pub(crate) fn path_part(params: &Params, name: &str) -> Option<Value> {
     let (key, part) = name.rsplit_once('.')?;
     let whole = params.get(key).cloned().or_else(|| path_part(params, key))?;
@@ -119,7 +121,7 @@ pub(crate) fn path_part(params: &Params, name: &str) -> Option<Value> {
     Some(part.unwrap_or_default().to_string_lossy().into())
 }
 
-/// The run that `{needs.GROUP}` means.
+/// Returns the one needed run of `group`, which `{needs.GROUP}` stands for.
 pub(crate) fn only_of_group<'a>(needs: &'a [RunName], group: &str) -> Result<&'a RunName> {
     match needs.iter().filter(|run| run.group() == group).collect::<Vec<_>>().as_slice() {
         [only] => Ok(only),

@@ -7,15 +7,17 @@
 use minijinja::value::{Value as Dynamic, ValueKind};
 
 use super::quantity::{self, Quantity, Unit};
-use super::tokens::{self, Kind, Token};
+use super::tokens::{self, Token, TokenKind};
 
+/// The name under which expressions call `as_number`.
 pub(super) const NUMBER: &str = "_as_number";
+/// The name under which expressions call `as_value`.
 pub(super) const VALUE: &str = "_as_value";
 const KEYWORDS: [&str; 13] = [
     "and", "or", "if", "else", "not", "in", "is", "true", "false", "none", "True", "False", "None",
 ];
 
-/// The rewritten condition, and the names that it needs to be numbers.
+/// Returns the rewritten condition, and the names whose values it needs to be numbers.
 pub(super) fn rewrite(source: &str) -> (String, Vec<String>) {
     let (mut rewritten, mut numeric) = (String::new(), Vec::new());
     let tokens = tokens::split(source);
@@ -40,40 +42,46 @@ pub(super) fn rewrite(source: &str) -> (String, Vec<String>) {
 }
 
 fn is_variable(clause: &[Token<'_>], index: usize) -> bool {
-    clause[index].kind == Kind::Name
+    clause[index].kind == TokenKind::Name
         && !KEYWORDS.contains(&clause[index].text)
         && tokens::after(clause, index).is_none_or(|next| next.text != "(" && next.text != "[")
         && (index == 0 || clause[index - 1].text != ".")
 }
 
-/// The number in `10ms`, `"10ms"` or `"1,200"`. Quotes around a plain number, as in `"1.2"`, ask for text.
+/// Returns the number in a literal such as `10ms`, `"10ms"` or `"1,200"`. A plain number in quotes,
+/// such as `"1.2"`, stays text.
 fn literal(token: Token<'_>) -> Option<f64> {
     let quantity = match token.kind {
-        Kind::Number => Quantity::read(token.text).filter(|quantity| quantity.unit != Unit::None),
-        Kind::Text => Quantity::read(token.text.trim_matches(['"', '\'']))
+        TokenKind::Number => {
+            Quantity::read(token.text).filter(|quantity| quantity.unit != Unit::None)
+        }
+        TokenKind::Text => Quantity::read(token.text.trim_matches(['"', '\'']))
             .filter(|quantity| quantity.unit != Unit::None || token.text.contains(',')),
         _ => None,
     };
     quantity.map(|quantity| quantity.number).filter(|number| number.is_finite())
 }
 
-/// The function to read the names of `clause` with. None if it treats them as text.
+/// Chooses the function that converts the names of `clause`. Returns `None` if the clause treats
+/// them as text.
 fn reader(clause: &[Token<'_>]) -> Option<&'static str> {
     let has = |words: &[&str]| clause.iter().any(|token| words.contains(&token.text));
     let is_ordering = has(&["<", ">"]);
     let is_textual = |(index, token): (usize, &Token<'_>)| match token.text {
         "is" | "len" | "str" | "~" | "{" => true,
-        "in" => tokens::after(clause, index).is_some_and(|next| next.kind == Kind::Name),
-        _ => token.kind == Kind::Text && !(is_ordering && literal(*token).is_some()),
+        "in" => tokens::after(clause, index).is_some_and(|next| next.kind == TokenKind::Name),
+        _ => token.kind == TokenKind::Text && !(is_ordering && literal(*token).is_some()),
     };
     if clause.iter().enumerate().any(is_textual) || !tokens::methods(clause).is_empty() {
         return None;
     }
-    let has_number = clause.iter().any(|token| matches!(token.kind, Kind::Number | Kind::Text));
+    let has_number =
+        clause.iter().any(|token| matches!(token.kind, TokenKind::Number | TokenKind::Text));
     Some(if has_number && (is_ordering || has(&["*", "/"])) { NUMBER } else { VALUE })
 }
 
-/// Text that is no number has no place in an order of numbers, like NaN.
+/// Converts a value for ordering or arithmetic. Text that is no number becomes undefined, so that
+/// no comparison holds for it.
 pub(super) fn as_number(value: Dynamic) -> Dynamic {
     let value = as_value(value);
     match value.kind() {
@@ -83,6 +91,7 @@ pub(super) fn as_number(value: Dynamic) -> Dynamic {
     }
 }
 
+/// Converts text that spells a boolean or a number, and leaves any other value alone.
 pub(super) fn as_value(value: Dynamic) -> Dynamic {
     let read = |text: &str| {
         // A whole number keeps all its digits.

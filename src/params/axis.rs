@@ -1,5 +1,5 @@
-//! The values of one swept parameter. Generated axes are computed on demand,
-//! so that their length is known before anything is expanded.
+//! An axis holds the values of one swept parameter. Generated axes compute each value on demand, so
+//! that their length is known before anything is expanded.
 
 use std::sync::Arc;
 
@@ -10,7 +10,8 @@ use super::literal;
 use crate::error::{Error, Result};
 
 const FORMS: &str = "an axis is a list, \"0..5\", \"1..=5\", \"range(start, end, step)\", \"linspace(first, last, count)\", \"logspace(first, last, count)\" or \"files(GLOB)\"";
-/// Enough for anything that a person types, and few enough to drop rounding noise.
+/// Generated numbers keep this many significant digits: enough for anything that a person types,
+/// and few enough to drop rounding noise.
 const DIGITS: i32 = 12;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,12 +26,13 @@ pub(crate) enum Axis {
 /// The files that a glob matched.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct FileList {
-    /// The glob's fixed part as the values spell it, with its last slash.
+    /// The folders before the glob's first wildcard, with a trailing slash. Each value starts so.
     pub(crate) root: String,
+    /// The files' paths from `root`, sorted.
     pub(crate) paths: Vec<String>,
 }
 
-/// The GLOB of `files(GLOB)`, which may be quoted.
+/// Returns the glob in `files(GLOB)`, without any quotes around it.
 pub(crate) fn glob_of(text: &str) -> Option<&str> {
     let glob = text.trim().strip_prefix("files(")?.strip_suffix(')')?.trim();
     Some(
@@ -61,7 +63,8 @@ impl Axis {
             }
             Self::Linear { first, step, .. } => {
                 let offset = step * index as f64;
-                // Rounded by the size of the terms, so that -0.3 + 0.3 is 0, but not by the axis's length.
+                // Rounding goes by the size of the terms, so that -0.3 + 0.3 is 0 and the axis's
+                // length changes no value.
                 let value = first + offset;
                 let noise = round_to(value, first.abs().max(offset.abs()), DIGITS + 2);
                 round_to(noise, noise.abs().min(step.abs()), DIGITS).into()
@@ -79,7 +82,7 @@ impl Axis {
             .ok_or_else(|| Error::usage(format!("`{text}` is not an axis")).help(FORMS))
     }
 
-    /// `None` if `text` does not look like a range or a call.
+    /// Reads a range or a call such as `linspace(…)`. Returns `None` if `text` looks like neither.
     pub(crate) fn generator(text: &str) -> Result<Option<Self>> {
         let invalid = |why: &str| Error::usage(format!("the axis `{text}` {why}")).help(FORMS);
         let axis = if let Some((name, arguments)) =
@@ -153,7 +156,7 @@ fn whole_range(first: i128, end: i128, step: i128) -> Axis {
     Axis::Whole { first, step, count: usize::try_from(count.max(0)).unwrap_or(usize::MAX) }
 }
 
-/// Splits `name(a, b)`.
+/// Splits `name(a, b)` into its name and its arguments.
 pub(crate) fn call(text: &str) -> Option<(&str, Vec<&str>)> {
     let (name, arguments) = text.trim().strip_suffix(')')?.split_once('(')?;
     Some((name.trim(), arguments.split(',').map(str::trim).collect()))

@@ -1,5 +1,5 @@
-//! The expression language of `derive`, `check`, `where` and `--where`: `MiniJinja`'s,
-//! without filters or statements, so it has no loops and reaches nothing outside.
+//! Evaluates the expressions of `derive`, `check`, `where` and `--where`. The language is
+//! `MiniJinja`'s without filters or statements, so it has no loops and reaches nothing outside.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, mpsc};
@@ -71,7 +71,7 @@ fn to_whole(number: f64) -> Evaluated {
         .map_err(|_| invalid("the number is not finite, or too large"))
 }
 
-/// `max(a, b)` and `max([a, b])` alike.
+/// Returns the arguments of `min` or `max`, which may be given apart or as one list.
 fn operands(values: &[Dynamic]) -> Evaluated<Vec<Dynamic>> {
     match values {
         _ if values.iter().any(Dynamic::is_undefined) => Err(ErrorKind::UndefinedError.into()),
@@ -83,6 +83,7 @@ fn operands(values: &[Dynamic]) -> Evaluated<Vec<Dynamic>> {
     }
 }
 
+/// A compiled expression, which is cheap to clone.
 #[derive(Clone)]
 pub(crate) struct Expression(Arc<Compiled>);
 
@@ -92,12 +93,14 @@ struct Compiled {
     code: minijinja::Expression<'static, 'static>,
     names: Vec<String>,
     numeric_names: Vec<String>,
-    /// Repeating a repeated list makes one too large ever to compare.
+    /// The source may repeat a repeated list, which can take for ever to compare. It is therefore
+    /// evaluated under a time limit.
     may_explode: bool,
+    /// An evaluation has hit the time limit, so later ones fail at once.
     gave_up: AtomicBool,
 }
 
-/// Only those of a manifest are written, and `parse` makes those.
+/// An expression is stored as its source. Only a manifest's are stored, so `parse` restores them.
 impl serde::Serialize for Expression {
     fn serialize<S: serde::Serializer>(
         &self,
@@ -119,7 +122,8 @@ impl Expression {
         Self::compile(source, (source.to_owned(), Vec::new()), place)
     }
 
-    /// As `parse`, but text such as `9.5ms` or `1,200` is a number wherever it is used as one.
+    /// Parses a condition in which text such as `9.5ms` or `1,200` is a number wherever it is used
+    /// as one.
     pub(crate) fn parse_as_printed(source: &str, place: &Place) -> Result<Self> {
         Self::compile(source, as_printed::rewrite(source), place)
     }
@@ -176,32 +180,33 @@ impl Expression {
         &self.0.place
     }
 
-    /// The dotted names that it reads.
+    /// The dotted names that the expression reads, functions included.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.0.names.iter().map(String::as_str)
     }
 
-    /// Those that it orders or computes with as numbers, if it was parsed to read them as printed.
+    /// The names that the expression uses as numbers. Only `parse_as_printed` finds any.
     pub(crate) fn numeric_names(&self) -> impl Iterator<Item = &str> {
         self.0.numeric_names.iter().map(String::as_str)
     }
 
-    /// The names that only a scope can supply.
+    /// The names that the expression reads, without the built-in functions.
     pub(crate) fn variables(&self) -> impl Iterator<Item = &str> {
         self.names().filter(|name| LANGUAGE.globals().all(|(function, _)| function != *name))
     }
 
+    /// Evaluates the expression as the value of the parameter `name`.
     pub(crate) fn value(&self, name: &str, params: &Params) -> Result<Value> {
         let result = self.evaluate(&params.nested())?.ok_or_else(|| self.undefined(params))?;
-        let mut room = limits::EXPRESSION_RESULT;
-        to_json(name, &result, &mut room).map_err(|error| error.at(self.place()))
+        let mut budget = limits::EXPRESSION_RESULT;
+        to_json(name, &result, &mut budget).map_err(|error| error.at(self.place()))
     }
 
     pub(crate) fn holds(&self, params: &Params) -> Result<bool> {
         self.holds_if_defined(&params.nested())?.ok_or_else(|| self.undefined(params))
     }
 
-    /// `None` if it reads a name that `scope` lacks.
+    /// Evaluates a condition. Returns `None` if it reads a name that `scope` lacks.
     pub(crate) fn holds_if_defined(&self, scope: &Value) -> Result<Option<bool>> {
         Ok(self.evaluate(scope)?.map(|result| result.is_true()))
     }
@@ -248,6 +253,7 @@ impl Expression {
         Err(invalid("it takes longer than the limit of 5 seconds"))
     }
 
+    /// Explains why the expression has no value for `params`.
     fn undefined(&self, params: &Params) -> Error {
         match self.variables().find(|name| !params.keys().any(|key| overlap(key, name))) {
             Some(name) => self
@@ -283,14 +289,14 @@ fn from_json(value: &Value) -> Dynamic {
     }
 }
 
-fn to_json(name: &str, value: &Dynamic, room: &mut usize) -> Result<Value> {
+fn to_json(name: &str, value: &Dynamic, budget: &mut usize) -> Result<Value> {
     let too_large = || {
         Error::usage(format!(
             "`{name}` is larger than the limit of {} items or bytes",
             limits::EXPRESSION_RESULT
         ))
     };
-    *room = room.checked_sub(value.len().unwrap_or(0)).ok_or_else(too_large)?;
+    *budget = budget.checked_sub(value.len().unwrap_or(0)).ok_or_else(too_large)?;
     let items = || value.try_iter().into_iter().flatten();
     Ok(match value.kind() {
         ValueKind::None => Value::Null,
@@ -304,14 +310,14 @@ fn to_json(name: &str, value: &Dynamic, room: &mut usize) -> Result<Value> {
             literal::float(name, f64::try_from(value.clone()).unwrap_or(f64::NAN))?
         }
         ValueKind::Seq | ValueKind::Iterable => {
-            items().map(|item| to_json(name, &item, room)).collect::<Result<_>>()?
+            items().map(|item| to_json(name, &item, budget)).collect::<Result<_>>()?
         }
         ValueKind::Map => Value::Object(
             items()
                 .map(|key| {
                     Ok((
                         key.to_string(),
-                        to_json(name, &value.get_item(&key).unwrap_or_default(), room)?,
+                        to_json(name, &value.get_item(&key).unwrap_or_default(), budget)?,
                     ))
                 })
                 .collect::<Result<_>>()?,

@@ -1,26 +1,25 @@
-//! Values written as bare text: in a cell, in YAML, or after `--set`.
+//! Reads numbers and booleans from unquoted text, as in a table's cell or in YAML.
 
 use serde_json::Value;
 
-use super::toml;
 use crate::error::{Error, Result};
 use crate::text::fit;
 
-/// The type that a parameter already has. It decides what bare text means.
+/// The type that a parameter already has. It decides what unquoted text means.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum ParamKind {
     Text,
     Number,
     Boolean,
     List,
-    /// Not known yet. Only the keys are wanted, so no value is refused.
+    /// The type is not known yet. Only the keys are wanted, so no value is refused.
     Unsettled,
 }
 
-/// Tells the type of the parameter with a dotted key, if it has one.
-pub(crate) type Kinds<'a> = &'a dyn Fn(&str) -> Option<Kind>;
+/// Looks up the type of a parameter by its dotted key.
+pub(crate) type ParamKinds<'a> = &'a dyn Fn(&str) -> Option<ParamKind>;
 
-impl Kind {
+impl ParamKind {
     pub(crate) fn of(value: &Value) -> Option<Self> {
         match value {
             Value::String(_) => Some(Self::Text),
@@ -31,7 +30,7 @@ impl Kind {
         }
     }
 
-    /// Of a parameter that a schema gives these types.
+    /// Returns the one type that a JSON schema's `types` allow beside null.
     pub(crate) fn of_schema(types: &[&str]) -> Option<Self> {
         let mut kinds = types.iter().filter(|name| **name != "null").map(|name| match *name {
             "string" => Some(Self::Text),
@@ -44,7 +43,7 @@ impl Kind {
         first.filter(|_| kinds.all(|other| other == first))
     }
 
-    /// `text` cannot be read as this type.
+    /// The error for `text` that cannot be read as this type.
     pub(crate) fn refuses(self, name: &str, text: &str) -> Error {
         let wanted = match self {
             Self::Text | Self::Unsettled => "text",
@@ -54,6 +53,13 @@ impl Kind {
         };
         Error::usage(format!("parameter `{name}` is {wanted}, and cannot be `{}`", fit(text, 60)))
     }
+}
+
+/// The error for a value that could mean two things. `why` continues a sentence that starts with
+/// the value.
+pub(crate) fn unclear(key: &str, text: &str, why: &str, way_out: &str) -> Error {
+    Error::usage(format!("`{key} = {}` {why}", fit(text, 60)))
+        .help(format!("{way_out}; if it is text, put it in quotes"))
 }
 
 pub(crate) fn non_finite(name: &str, text: &str) -> Error {
@@ -68,6 +74,7 @@ pub(crate) fn too_large(name: &str, text: &str) -> Error {
         .help("write it as a float or as a string")
 }
 
+/// Converts a whole number, unless it needs more than 64 bits.
 pub(crate) fn whole(number: i128) -> Option<Value> {
     i64::try_from(number).map(Value::from).or_else(|_| u64::try_from(number).map(Value::from)).ok()
 }
@@ -80,7 +87,7 @@ pub(crate) fn float(name: &str, number: f64) -> Result<Value> {
     }
 }
 
-/// `None` if `text` is no decimal number. `007` is none, because its zeros would be lost.
+/// Reads a decimal number, or returns `None`. `007` is no number, because its zeros would be lost.
 pub(crate) fn number(name: &str, text: &str) -> Result<Option<Value>> {
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
     if matches!(
@@ -100,50 +107,4 @@ pub(crate) fn number(name: &str, text: &str) -> Result<Option<Value>> {
 
 pub(crate) fn boolean(text: &str) -> Option<Value> {
     text.to_ascii_lowercase().parse::<bool>().ok().map(Value::from)
-}
-
-/// A value with no type to go by: TOML, else a string.
-pub(crate) fn untyped(name: &str, text: &str) -> Result<Value> {
-    if text == "null" {
-        return Ok(Value::Null);
-    }
-    if let Some(number) = number(name, text)? {
-        return Ok(number);
-    }
-    let json = || {
-        serde_json::from_str(text)
-            .ok()
-            .filter(|value: &Value| value.is_array() || value.is_object())
-    };
-    Ok(toml::value(name, text)?.or_else(json).unwrap_or_else(|| text.into()))
-}
-
-/// A value of the type that `current` has.
-pub(crate) fn like(name: &str, text: &str, current: &Value) -> Result<Value> {
-    if current.is_string() && text != "null" {
-        return Ok(text.into());
-    }
-    let value = if current.is_boolean() { boolean(text) } else { None }
-        .map_or_else(|| untyped(name, text), Ok)?;
-    let wanted = match (current, &value) {
-        (Value::Number(current), Value::Number(new)) if current.is_f64() => {
-            // A whole number that a float cannot hold stays as it is.
-            return Ok(new
-                .as_f64()
-                .map(Value::from)
-                .filter(|float| super::same(float, &value))
-                .unwrap_or(value));
-        }
-        (Value::Null, _) | (_, Value::Null) => return Ok(value),
-        _ if std::mem::discriminant(current) == std::mem::discriminant(&value) => return Ok(value),
-        _ => Kind::of(current),
-    };
-    let for_table = || {
-        Error::usage(format!(
-            "parameter `{name}` is a table, such as {{ a = 1 }}, and cannot be `{text}`"
-        ))
-    };
-    Err(wanted
-        .map_or_else(for_table, |kind| kind.refuses(name, text))
-        .help(format!("it is {current} now; to change its type on purpose, write `+{name}=…`")))
 }

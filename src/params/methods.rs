@@ -1,4 +1,4 @@
-//! The methods of text in expressions, named and working as Python's do.
+//! Gives expressions the methods of text, named and working as Python's do.
 
 use minijinja::value::{Value as Dynamic, from_args};
 use minijinja::{Error, ErrorKind};
@@ -82,6 +82,7 @@ fn invalid(message: String) -> Error {
     Error::new(ErrorKind::InvalidOperation, message)
 }
 
+/// Refuses a result of `size` bytes or items if that is over the limit.
 fn bounded(size: usize) -> Result<(), Error> {
     if size > limits::EXPRESSION_RESULT {
         Err(invalid("the result is too long".to_owned()))
@@ -90,7 +91,7 @@ fn bounded(size: usize) -> Result<(), Error> {
     }
 }
 
-/// One piece of text, or a list of them.
+/// Reads a method's one argument, which is a piece of text or a list of them.
 fn pieces(method: &str, args: &[Dynamic]) -> Result<Vec<String>, Error> {
     let (given,): (&Dynamic,) = from_args(args)?;
     let piece = |item: &Dynamic| {

@@ -1,16 +1,18 @@
-//! A parsed file in which every value knows its place.
+//! Represents a parsed file as a tree in which every value knows its position, for error messages.
 
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::template::Template;
 use super::{Key, Params};
 use crate::error::{Error, Place, Result};
 use crate::limits;
 use crate::runtime::schema::join;
 use crate::runtime::suggest::hint;
 
+/// A value and the place where it was written.
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub(crate) item: Item,
@@ -24,6 +26,7 @@ pub(crate) enum Item {
     Table(Vec<Entry>),
 }
 
+/// A key of a table, the place of that key, and its value.
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
     pub(crate) key: String,
@@ -31,7 +34,7 @@ pub(crate) struct Entry {
     pub(crate) node: Node,
 }
 
-/// One parameter, as somebody wrote it.
+/// One parameter's value, and the place where it was set.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Assignment {
     pub(crate) key: Key,
@@ -40,6 +43,7 @@ pub(crate) struct Assignment {
 }
 
 impl Entry {
+    /// The error for a key that is not among the `valid` ones.
     pub(crate) fn unknown<S: AsRef<str>>(&self, valid: impl IntoIterator<Item = S>) -> Error {
         self.place.error(format!("unknown key `{}`", self.key)).help(hint(&self.key, valid))
     }
@@ -70,6 +74,7 @@ impl Node {
         Self { item, place: place.clone() }
     }
 
+    /// The error for a value that is not `what` it should be.
     pub(crate) fn expected(&self, what: &str) -> Error {
         let found = match &self.item {
             Item::Scalar(value) => value.to_string(),
@@ -95,7 +100,7 @@ impl Node {
         if let Item::List(items) = &self.item { Ok(items) } else { Err(self.expected("a list")) }
     }
 
-    /// The values of a table that may hold only `keys`, in that order.
+    /// Returns a table's values for `keys`, in that order, and refuses any other key.
     pub(crate) fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<&Self>; N]> {
         let mut fields = [None; N];
         for entry in self.table()? {
@@ -106,6 +111,7 @@ impl Node {
         Ok(fields)
     }
 
+    /// The error for a table that lacks the required `key`.
     pub(crate) fn missing(&self, key: &str) -> Error {
         self.place.error(format!("this table needs the key `{key}`"))
     }
@@ -117,16 +123,20 @@ impl Node {
             .ok_or_else(|| self.expected("a string"))
     }
 
-    /// A string, number or boolean, as text.
+    /// Returns a string, number or boolean as text.
     pub(crate) fn text(&self) -> Result<String> {
         self.scalar().map(super::plain).ok_or_else(|| self.expected("a string or a number"))
+    }
+
+    pub(crate) fn template(&self) -> Result<Template> {
+        Template::parse(self.text()?).map_err(|error| error.at(&self.place))
     }
 
     pub(crate) fn strings(&self) -> Result<Vec<String>> {
         self.list()?.iter().map(Self::string).collect()
     }
 
-    /// The items of a list, each with its place.
+    /// Reads each item of a list, and keeps its place.
     pub(crate) fn placed<T>(&self, read: fn(&Self) -> Result<T>) -> Result<Vec<(T, Place)>> {
         self.list()?.iter().map(|item| Ok((read(item)?, item.place.clone()))).collect()
     }
@@ -142,7 +152,7 @@ impl Node {
             .ok_or_else(|| self.expected(&format!("a whole number from {least}")))
     }
 
-    /// Reads the text with a parser that a flag shares.
+    /// Reads the value's text with `parse`, which a command-line flag can then share.
     pub(crate) fn parsed<T>(
         &self,
         parse: impl Fn(&str) -> std::result::Result<T, String>,
@@ -163,7 +173,7 @@ impl Node {
         }
     }
 
-    /// Everything in a table that is not a table with entries, by dotted key, in the order written.
+    /// Returns a table's leaves by dotted key, in the order written. An empty table is a leaf.
     pub(crate) fn leaves(&self) -> Result<Vec<(Key, &Entry)>> {
         fn collect<'a>(
             entries: &'a [Entry],
@@ -198,7 +208,7 @@ impl Node {
         Ok(leaves)
     }
 
-    /// In this order, each one is set at the end of a `Params`, where that costs least.
+    /// Returns the leaves sorted by key, so that each is appended to a `Params`, which costs least.
     fn sorted_leaves(&self) -> Result<Vec<(Key, &Entry)>> {
         let mut leaves = self.leaves()?;
         leaves.sort_by(|left, right| left.0.cmp(&right.0));
@@ -226,7 +236,7 @@ impl Node {
     }
 }
 
-/// Every key below a table repeats that table's name.
+/// The longest dotted key. Each key repeats the names of its tables, so long ones multiply.
 const KEY_BYTES: usize = 1_000;
 
 pub(crate) fn check_key_length(key: &str) -> Result {

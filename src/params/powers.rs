@@ -4,12 +4,13 @@
 use minijinja::value::Value as Dynamic;
 use minijinja::{Error, ErrorKind};
 
-use super::tokens::{self, Kind, Token};
+use super::tokens::{self, Token, TokenKind};
 
-/// The function that `**` becomes.
+/// The name of the function that `**` is rewritten to.
 pub(super) const POWER: &str = "_power";
 const OPERATORS: [&str; 7] = ["and", "or", "not", "if", "else", "in", "is"];
 
+/// Rewrites an operand and any powers of it, which bind from the right.
 pub(super) fn power(base: &Dynamic, exponent: &Dynamic) -> Result<Dynamic, Error> {
     let whole = |value: &Dynamic| i128::try_from(value.clone()).ok().filter(|_| value.is_integer());
     if base.is_undefined() || exponent.is_undefined() {
@@ -24,10 +25,10 @@ pub(super) fn power(base: &Dynamic, exponent: &Dynamic) -> Result<Dynamic, Error
     }
 }
 
-/// What is not a valid expression stays invalid.
+/// Rewrites each `**` as a call of `POWER`. An invalid expression stays invalid.
 pub(super) fn rewrite(source: &str) -> String {
     let tokens = tokens::split(source);
-    let mut rest = Rest(&tokens);
+    let mut rest = Remaining(&tokens);
     let mut code = String::new();
     while !rest.0.is_empty() {
         code += &rest.up_to_closing();
@@ -35,22 +36,23 @@ pub(super) fn rewrite(source: &str) -> String {
     code
 }
 
-struct Rest<'a>(&'a [Token<'a>]);
+/// The tokens that are yet to be rewritten.
+struct Remaining<'a>(&'a [Token<'a>]);
 
-impl<'a> Rest<'a> {
-    /// The next token but for spaces, if it is `wanted`.
+impl<'a> Remaining<'a> {
+    /// Takes the next token after any spaces, if it is `wanted`.
     fn take(&mut self, wanted: impl Fn(Token<'_>) -> bool) -> Option<Token<'a>> {
-        let index = self.0.iter().position(|token| token.kind != Kind::Space)?;
+        let index = self.0.iter().position(|token| token.kind != TokenKind::Space)?;
         let token = Some(self.0[index]).filter(|token| wanted(*token))?;
         self.0 = &self.0[index + 1..];
         Some(token)
     }
 
-    /// Up to and with the bracket that closes the one just taken.
+    /// Rewrites up to and including the bracket that closes the one just taken.
     fn up_to_closing(&mut self) -> String {
         let mut code = String::new();
         while let Some((first, rest)) = self.0.split_first() {
-            if let Some(power) = (first.kind != Kind::Space).then(|| self.power()).flatten() {
+            if let Some(power) = (first.kind != TokenKind::Space).then(|| self.power()).flatten() {
                 code += &power;
                 continue;
             }
@@ -66,7 +68,7 @@ impl<'a> Rest<'a> {
     fn power(&mut self) -> Option<String> {
         let base = self.operand()?;
         let is_star = |token: Token<'_>| token.text == "*";
-        let mut after = Rest(self.0);
+        let mut after = Remaining(self.0);
         if after.take(is_star).is_none() || !after.0.first().copied().is_some_and(is_star) {
             return Some(base);
         }
@@ -79,21 +81,23 @@ impl<'a> Rest<'a> {
         })
     }
 
-    /// A name, a literal or brackets, with the calls, indices and attributes that follow.
+    /// Rewrites a name, a literal or brackets, with the calls, indices and attributes that follow.
     fn operand(&mut self) -> Option<String> {
         let first = self.take(|token| match token.kind {
-            Kind::Symbol => ["(", "[", "{"].contains(&token.text),
+            TokenKind::Symbol => ["(", "[", "{"].contains(&token.text),
             _ => !OPERATORS.contains(&token.text),
         })?;
         let mut code = match first.kind {
-            Kind::Symbol => first.text.to_owned() + &self.up_to_closing(),
-            Kind::Number => with_both_digits(first.text),
+            TokenKind::Symbol => first.text.to_owned() + &self.up_to_closing(),
+            TokenKind::Number => with_both_digits(first.text),
             _ => first.text.to_owned(),
         };
         while let Some(next) = self.take(|token| ["(", "[", "."].contains(&token.text)) {
             code += next.text;
             if next.text == "." {
-                code.extend(self.take(|token| token.kind != Kind::Symbol).map(|token| token.text));
+                code.extend(
+                    self.take(|token| token.kind != TokenKind::Symbol).map(|token| token.text),
+                );
             } else {
                 code += &self.up_to_closing();
             }
@@ -102,7 +106,7 @@ impl<'a> Rest<'a> {
     }
 }
 
-/// `0.5` for `.5`, and `2.0` for `2.`.
+/// Writes `.5` as `0.5`, and `2.` as `2.0`.
 fn with_both_digits(number: &str) -> String {
     match number.split_once('.').filter(|_| number.parse::<f64>().is_ok()) {
         Some(("", fraction)) => format!("0.{fraction}"),

@@ -1,4 +1,4 @@
-//! Numbers as programs print them: `1,200`, `09`, `true`, `9.5ms`, `1.5 GiB`.
+//! Reads numbers as programs print them: `1,200`, `09`, `true`, `9.5ms`, `1.5 GiB`.
 //!
 //! What could mean two things stays text: `1,5`, `4G`, `5m`, `12:30`.
 
@@ -9,18 +9,19 @@ pub(crate) enum Unit {
     None,
     Seconds,
     Bytes,
-    /// `93%` is 93.
+    /// A percentage keeps its number, so `93%` is 93.
     Percent,
 }
 
+/// A number in the base unit of its kind, such as seconds for `9.5ms`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Quantity {
-    /// May be NaN or infinite, if the text says so.
+    /// The number is NaN or infinite if the text says so.
     pub(crate) number: f64,
     pub(crate) unit: Unit,
 }
 
-/// What `value` counts as in a comparison, a statistic or a plot.
+/// Returns the number that `value` counts as in a comparison, a statistic or a plot.
 pub(crate) fn number(value: &Value) -> Option<f64> {
     Quantity::of(value).map(|quantity| quantity.number)
 }
@@ -66,14 +67,15 @@ pub(crate) fn boolean(text: &str) -> Option<bool> {
         .find(|flag| text.eq_ignore_ascii_case(if *flag { "true" } else { "false" }))
 }
 
-/// The unit, with the power of ten and the factor that lead to seconds or bytes.
+/// Reads a unit's name. It returns the power of ten and the factor that convert to seconds or
+/// bytes.
 fn unit(word: &str) -> Option<(Unit, i32, f64)> {
     let seconds = |power, factor| Some((Unit::Seconds, power, factor));
     match word {
         "" => Some((Unit::None, 0, 1.0)),
         "%" => Some((Unit::Percent, 0, 1.0)),
         "ns" => seconds(-9, 1.0),
-        // The micro sign, which Rust prints, and the Greek letter.
+        // Rust prints the micro sign, and others print the Greek letter.
         "us" | "\u{b5}s" | "\u{3bc}s" => seconds(-6, 1.0),
         "ms" | "msec" => seconds(-3, 1.0),
         "s" | "sec" | "secs" | "second" | "seconds" => seconds(0, 1.0),
@@ -94,14 +96,15 @@ fn unit(word: &str) -> Option<(Unit, i32, f64)> {
     }
 }
 
-/// One number, perhaps with a unit.
+/// Reads one number, which may have a unit.
 fn single(text: &str) -> Option<(f64, Unit)> {
     let end = text.rfind(|last: char| last.is_ascii_digit() || last == '.')? + 1;
     let (unit, power, factor) = unit(text[end..].trim_start())?;
     Some((scaled(&ungrouped(&text[..end])?, power)? * factor, unit))
 }
 
-/// Moves the point in the text, so that `9.5ms` is exactly the number that `0.0095` is.
+/// Reads `digits` times ten to the `power`. It changes the exponent in the text, so that `9.5ms` is
+/// exactly the float that `0.0095` is.
 fn scaled(digits: &str, power: i32) -> Option<f64> {
     if power == 0 {
         return digits.parse().ok();
@@ -110,7 +113,7 @@ fn scaled(digits: &str, power: i32) -> Option<f64> {
     format!("{mantissa}e{}", exponent.parse::<i32>().ok()?.checked_add(power)?).parse().ok()
 }
 
-/// Without separators, if they stand where only those of thousands would.
+/// Removes the separators of thousands. Returns `None` if one stands where those never do.
 fn ungrouped(digits: &str) -> Option<std::borrow::Cow<'_, str>> {
     const SEPARATORS: [char; 6] = [',', '_', '\'', '\u{a0}', '\u{2009}', '\u{202f}'];
     let Some(separator) = digits.chars().find(|character| SEPARATORS.contains(character)) else {
@@ -127,7 +130,7 @@ fn ungrouped(digits: &str) -> Option<std::borrow::Cow<'_, str>> {
         .then(|| (whole + fraction).into())
 }
 
-/// `1m30.5s` or `2h 5m`: two parts or more, each with a smaller unit than the one before.
+/// Reads a duration such as `1m30.5s` or `2h 5m`, whose parts have ever smaller units.
 fn compound(mut text: &str) -> Option<f64> {
     let (mut total, mut parts, mut previous) = (0.0, 0, f64::INFINITY);
     while !text.is_empty() {
@@ -150,7 +153,7 @@ fn compound(mut text: &str) -> Option<f64> {
     (parts > 1).then_some(total)
 }
 
-/// `1:02:03.5`.
+/// Reads a duration such as `1:02:03.5`.
 fn clock(text: &str) -> Option<f64> {
     let (hours, rest) = text.split_once(':')?;
     let (minutes, seconds) = rest.split_once(':')?;
@@ -166,7 +169,7 @@ fn clock(text: &str) -> Option<f64> {
     )
 }
 
-/// What is wrong with treating the values of `name` as one column of numbers, if anything.
+/// Returns a warning if the values of `name` mix numbers with text, or one unit with another.
 pub(crate) fn mixture<'a>(name: &str, values: impl Iterator<Item = &'a Value>) -> Option<String> {
     let (mut has_numbers, mut texts, mut first_text) = (false, 0, None);
     let (mut first_with_unit, mut clash) = (None, None);

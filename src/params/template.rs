@@ -1,4 +1,4 @@
-//! Text with `{name}` placeholders.
+//! Fills `{name}` placeholders in text.
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::plain;
 use crate::error::{Error, Result};
 
-/// Its braces were checked when it was read from a manifest.
+/// Text with placeholders. `parse` has checked that its braces match.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub(crate) struct Template(String);
@@ -18,12 +18,12 @@ impl Template {
         Ok(template)
     }
 
-    /// `more` has matched braces.
+    /// Appends `more`, whose braces must match.
     pub(crate) fn followed_by(self, more: &str) -> Self {
         Self(self.0 + more)
     }
 
-    /// With one placeholder filled in. `text` holds no brace.
+    /// Fills in the one placeholder `name`. `text` must hold no brace.
     pub(crate) fn with(&self, name: &str, text: &str) -> Self {
         let (placeholder, escaped) = (format!("{{{name}}}"), "{{");
         Self(
@@ -35,12 +35,12 @@ impl Template {
         )
     }
 
-    /// The name in `{name...}`, if that is all of it.
+    /// Returns `name` if the whole template is `{name...}`.
     pub(crate) fn spread(&self) -> Option<&str> {
         self.0.strip_prefix('{')?.strip_suffix("...}").filter(|name| !name.contains(['{', '}']))
     }
 
-    /// As it was written.
+    /// The template as it was written.
     pub(crate) fn source(&self) -> &str {
         &self.0
     }
@@ -86,7 +86,7 @@ impl Template {
     }
 }
 
-/// A value as a placeholder spells it: a list of scalars with commas, a table as JSON.
+/// Writes a value as a placeholder does: a list of scalars with commas, and a table as JSON.
 pub(crate) fn spelled(value: &Value) -> String {
     match value {
         Value::Array(items) if items.iter().all(|item| !item.is_array() && !item.is_object()) => {

@@ -1,12 +1,14 @@
-//! The words of an expression, for what `MiniJinja` does not tell about one.
+//! Splits an expression into tokens, so that it can be inspected and rewritten. `MiniJinja` keeps
+//! its own parser private.
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
-    /// With its dots, as in `adam.lr`, and its quoted keys, as in `metrics["val/loss"]`. Keywords too.
+pub(super) enum TokenKind {
+    /// A keyword or a name, including dots as in `adam.lr` and quoted keys as in
+    /// `metrics["val/loss"]`.
     Name,
-    /// With any letters that follow it, as in `10ms`.
+    /// A number, including any letters that follow it, as in `10ms`.
     Number,
-    /// With its quotes.
+    /// A string, including its quotes.
     Text,
     Space,
     Symbol,
@@ -14,11 +16,11 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy)]
 pub(super) struct Token<'a> {
-    pub(super) kind: Kind,
+    pub(super) kind: TokenKind,
     pub(super) text: &'a str,
 }
 
-/// Joined, they are `source` again.
+/// Splits `source` into tokens, which give `source` again when joined.
 pub(super) fn split(mut source: &str) -> Vec<Token<'_>> {
     let mut tokens = Vec::new();
     while let Some(first) = source.chars().next() {
@@ -26,13 +28,15 @@ pub(super) fn split(mut source: &str) -> Vec<Token<'_>> {
             |belongs: &dyn Fn(char) -> bool| source.find(|it| !belongs(it)).unwrap_or(source.len());
         let word = || run(&|it| it.is_alphanumeric() || it == '_' || it == '.');
         let (kind, end) = match first {
-            '"' | '\'' => (Kind::Text, end_of_text(source, first)),
+            '"' | '\'' => (TokenKind::Text, end_of_text(source, first)),
             _ if first.is_ascii_digit() || first == '.' && starts_fraction(source, &tokens) => {
-                (Kind::Number, with_exponent(source, word()))
+                (TokenKind::Number, with_exponent(source, word()))
             }
-            _ if first.is_alphabetic() || first == '_' => (Kind::Name, with_keys(source, word())),
-            _ if first.is_whitespace() => (Kind::Space, run(&char::is_whitespace)),
-            _ => (Kind::Symbol, first.len_utf8()),
+            _ if first.is_alphabetic() || first == '_' => {
+                (TokenKind::Name, with_keys(source, word()))
+            }
+            _ if first.is_whitespace() => (TokenKind::Space, run(&char::is_whitespace)),
+            _ => (TokenKind::Symbol, first.len_utf8()),
         };
         tokens.push(Token { kind, text: &source[..end] });
         source = &source[end..];
@@ -40,7 +44,7 @@ pub(super) fn split(mut source: &str) -> Vec<Token<'_>> {
     tokens
 }
 
-/// Where the name that ends at `end` does with the quoted keys after it.
+/// Extends the name that ends at `end` over the quoted keys after it, and returns the new end.
 fn with_keys(source: &str, mut end: usize) -> usize {
     // `in["a"]` is a keyword and a list.
     while !["in", "and", "or", "not", "if", "else"].contains(&&source[..end])
@@ -53,13 +57,14 @@ fn with_keys(source: &str, mut end: usize) -> usize {
     end
 }
 
-/// `.5`, but not the index in `pair[0].1`.
+/// Whether a leading dot starts a number such as `.5`, and not the index in `pair[0].1`.
 fn starts_fraction(source: &str, before: &[Token<'_>]) -> bool {
     source[1..].starts_with(|next: char| next.is_ascii_digit())
         && before.last().is_none_or(|last| ![")", "]"].contains(&last.text))
 }
 
-/// Where a number ends, if the word that ends at `end` is the `1e` of `1e-3`.
+/// Extends the number that ends at `end` over a signed exponent, as in `1e-3`, and returns the new
+/// end.
 fn with_exponent(source: &str, end: usize) -> usize {
     let is_open =
         source[..end].strip_suffix(['e', 'E']).is_some_and(|it| it.parse::<f64>().is_ok());
@@ -78,16 +83,16 @@ fn end_of_text(source: &str, quote: char) -> usize {
     source.len()
 }
 
-/// The first token after `index` that is not a space.
+/// Returns the first token after `index` that is not a space.
 pub(super) fn after<'a>(tokens: &[Token<'a>], index: usize) -> Option<Token<'a>> {
-    tokens[index + 1..].iter().copied().find(|token| token.kind != Kind::Space)
+    tokens[index + 1..].iter().copied().find(|token| token.kind != TokenKind::Space)
 }
 
-/// The name of each method that is called.
+/// Returns the name of each method that is called.
 pub(super) fn methods<'a>(tokens: &[Token<'a>]) -> Vec<&'a str> {
     let method = |(index, token): (usize, &Token<'a>)| {
-        after(tokens, index).filter(|next| token.kind == Kind::Name && next.text == "(")?;
-        let before = tokens[..index].iter().rfind(|token| token.kind != Kind::Space);
+        after(tokens, index).filter(|next| token.kind == TokenKind::Name && next.text == "(")?;
+        let before = tokens[..index].iter().rfind(|token| token.kind != TokenKind::Space);
         let follows_dot = before.is_some_and(|before| before.text.ends_with('.'));
         token.text.rsplit_once('.').map(|(_, name)| name).or(follows_dot.then_some(token.text))
     };

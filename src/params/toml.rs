@@ -1,5 +1,5 @@
-//! TOML with order and positions. `toml`'s raw tree is used because it keeps whole
-//! numbers as text, so a seed above `i64::MAX` survives.
+//! Reads TOML and keeps its order and positions. It uses the `toml` crate's raw tree, which keeps
+//! whole numbers as text, so that a seed above `i64::MAX` survives.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ pub(crate) fn document(source: &Arc<Source>) -> Result<Node> {
     Ok(table(source, &[])?.unwrap_or_else(Node::empty))
 }
 
-/// The table at `path` in the file, if it has one.
+/// Returns the table at `path` in the file, if there is one.
 pub(crate) fn table(source: &Arc<Source>, path: &[&str]) -> Result<Option<Node>> {
     let place = |span| Place::Span(Arc::clone(source), span);
     let root = DeTable::parse(&source.text).map_err(|error| {
@@ -28,7 +28,7 @@ pub(crate) fn table(source: &Arc<Source>, path: &[&str]) -> Result<Option<Node>>
     found.map(|(value, span)| convert("", value, span, 0, &place)).transpose()
 }
 
-/// `None` if `text` is not one TOML value.
+/// Reads one TOML value. Returns `None` if `text` is anything else.
 pub(crate) fn value(name: &str, text: &str) -> Result<Option<Value>> {
     let Ok(parsed) = DeValue::parse(text) else { return Ok(None) };
     Ok(Some(convert(name, parsed.get_ref(), 0..0, 0, &|_| Place::Unknown)?.to_json()))

@@ -1,4 +1,4 @@
-//! What must hold of a run's parameters before it starts.
+//! Checks a run's parameters before it starts.
 
 use super::resolve::Resolver;
 use crate::error::Error;
@@ -7,6 +7,7 @@ use crate::params::{Params, is_within};
 use crate::runtime::suggest::{hint, nearest};
 
 impl Resolver {
+    /// Returns an error for each `check` that `params` fail.
     pub(crate) fn failed_checks(&self, params: &Params, label: &str) -> Vec<Error> {
         let scope = Scope::unplaced(params, label);
         let checks = self.experiment.settings.checks.iter().filter_map(|check| {
@@ -25,7 +26,8 @@ impl Resolver {
         checks.collect()
     }
 
-    /// Applies `check`, and makes sure that every placeholder has a value.
+    /// Applies `check`, and makes sure that every placeholder, `pass.except` and `automark` name a
+    /// parameter.
     pub(crate) fn verify(&self, params: &Params, label: &str) -> Vec<Error> {
         let settings = &self.experiment.settings;
         let scope = Scope::unplaced(params, label);
@@ -39,7 +41,8 @@ impl Resolver {
             .filter_map(|(_, template, place)| Some(scope.render(template).err()?.at(place)));
         let is_unknown = |key: &&String| params.keys().all(|known| !is_within(known, key));
         let excepted = settings.pass.except.iter().filter(is_unknown).filter_map(|key| {
-            // A shared `pass` may name what only other experiments have, but not so nearly one of ours.
+            // A shared `pass` may name another experiment's parameter, so only a likely typo is
+            // refused.
             let near = nearest(key, params.keys())?;
             Some(
                 settings

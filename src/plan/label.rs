@@ -1,4 +1,5 @@
-//! Folder names for parameter values. Stored results depend on these, so they never change.
+//! Spells parameter values as folder names. Stored results depend on these, so they must never
+//! change.
 
 use serde_json::Value;
 
@@ -13,16 +14,18 @@ fn is_safe(character: char) -> bool {
     character.is_ascii_alphanumeric() || matches!(character, '.' | '_' | '-')
 }
 
-/// What is safe of `text`, and a hash of `identity` to stand for the rest.
+/// Returns the safe characters of `text`, followed by a hash of `identity` that stands for the
+/// rest.
 pub(super) fn hashed(text: &str, identity: &str) -> String {
     let words: Vec<_> =
         text.split(|character| !is_safe(character)).filter(|word| !word.is_empty()).collect();
     let slug: String =
         words.join("_").trim_start_matches('.').chars().take(MAX_VALUE_BYTES).collect();
-    // Where only case or type was lost, few values share the slug.
+    // Where only case or type was lost, few values share the slug, so a short hash is enough.
     format!("{slug}~{}", digest(identity, if slug == text { 6 } else { 12 }))
 }
 
+/// Spells a value. Text gets a hash unless it is short, lower-case and unlike any number.
 pub(crate) fn value(value: &Value) -> String {
     let identity = canonical(value);
     match value {
@@ -43,7 +46,8 @@ pub(crate) fn value(value: &Value) -> String {
     }
 }
 
-/// `key=value`. A key with capitals is marked only if the run has its twin in another case.
+/// Spells `key=value`. A key with capitals gets a hash only if the run has a key that differs from
+/// it in case alone.
 pub(super) fn pair(key: &str, content: &Value, run: &Params, files: &FileLabels) -> String {
     let has_twin = || {
         key.contains(char::is_uppercase)
@@ -64,6 +68,7 @@ pub(crate) fn key(key: &str) -> String {
     }
 }
 
+/// Spells a sweep's point as `key=value,…`.
 pub(super) fn point(point: &Params, run: &Params, files: &FileLabels) -> String {
     if point.is_empty() {
         return "default".to_owned();
@@ -71,7 +76,7 @@ pub(super) fn point(point: &Params, run: &Params, files: &FileLabels) -> String 
     point.iter().map(|(key, value)| pair(key, value, run, files)).collect::<Vec<_>>().join(",")
 }
 
-/// `label+key=value`, for each override.
+/// Appends `+key=value` to `label` for each override.
 pub(crate) fn sibling(
     label: &str,
     overrides: &Params,
@@ -84,7 +89,7 @@ pub(crate) fn sibling(
     bounded(&parts.fold(label.to_owned(), |label, part| label + "+" + &part))
 }
 
-/// With every folder name short enough for any file system.
+/// Shortens each folder name in `label` that is too long for some file system.
 pub(crate) fn bounded(label: &str) -> String {
     let shorten = |part: &str| {
         if part.len() <= MAX_FOLDER_BYTES {

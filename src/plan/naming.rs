@@ -1,4 +1,4 @@
-//! What a run of an experiment is called, with and without overrides.
+//! Names the runs of an experiment, with and without overrides.
 
 use std::collections::HashMap;
 
@@ -14,7 +14,7 @@ use crate::params::Params;
 use crate::runtime::suggest::hint;
 
 impl Expansion {
-    /// Each once. An error if two that differ have one name.
+    /// Drops repeated runs, and refuses two different runs that have one name.
     pub(super) fn distinct(&self, mut runs: Vec<Planned>) -> Result<Vec<Planned>> {
         let mut first_named = HashMap::with_capacity(runs.len());
         let mut is_first = Vec::with_capacity(runs.len());
@@ -41,7 +41,8 @@ impl Expansion {
         Ok(runs)
     }
 
-    /// A run's name, and whether it is selected, as a sibling also is by the name of its original.
+    /// Returns a run's name, and whether `selector` selects it. A run that an override makes is
+    /// also selected by the name of the declared run.
     pub(super) fn named(
         &self,
         point: &Params,
@@ -77,7 +78,7 @@ impl Expansion {
             params,
             &self.resolver.files,
         );
-        // After any shortening, since tables tell such siblings apart by it.
+        // The suffix follows any shortening, because tables tell such runs apart by it.
         let name = name + suffix;
         let declared = self.name(point, &self.resolve(point, &[]).0)?;
         let hits = [&name, &label::bounded(&stem), &label::bounded(&declared)]
@@ -85,6 +86,7 @@ impl Expansion {
         Ok((name, hits.contains(&true)))
     }
 
+    /// Returns `GROUP/EXPERIMENT/FOLDER`, by the `label` template or else by the point's keys.
     fn name(&self, point: &Params, params: &Params) -> Result<String> {
         let experiment = &self.resolver.experiment;
         let folder = match &experiment.label {
@@ -118,7 +120,8 @@ impl Expansion {
         Ok(format!("{}/{}/{folder}", experiment.group, experiment.name))
     }
 
-    /// The overrides that change something, with the values that they end up with.
+    /// Returns those of the `others` overrides that change the run, each with its final value.
+    /// `base` has the parameters without them, and `full` with them.
     fn effective(
         &self,
         point: &Params,

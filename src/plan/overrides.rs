@@ -1,4 +1,5 @@
-//! `--params`, `--set`, `--sweep`, the flags of the build and extra arguments.
+//! Applies what the command line changes: `--params`, `--set`, `--sweep`, build flags and extra
+//! arguments.
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -10,11 +11,12 @@ use crate::manifest::files::FileFinder;
 use crate::manifest::settings::Layer;
 use crate::model::recipe::REPEAT;
 use crate::params::axis::{self, Axis};
-use crate::params::literal::Kind;
+use crate::params::literal::ParamKind;
 use crate::params::node::{Assignment, check_key};
-use crate::params::{Key, Params, flatten, is_within, literal, overlap};
+use crate::params::{Key, Params, argument, flatten, is_within, overlap};
 use crate::runtime::suggest::hint;
 
+/// The overrides of one call, before any experiment has given their values a type.
 #[derive(Clone, Default)]
 pub(crate) struct Overrides {
     pub(crate) from_files: Vec<ParamsFile>,
@@ -25,11 +27,11 @@ pub(crate) struct Overrides {
     pub(crate) build: BuildFlags,
 }
 
-/// `--features`, which adds to the declared ones, `--profile` and `--rev`.
+/// The flags `--features`, `--profile` and `--rev`. The features add to the declared ones.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct BuildFlags {
-    /// Sorted, so that their order makes no other name.
+    /// The features are sorted, so that their order does not change a run's name.
     pub(crate) features: Vec<String>,
     pub(crate) profile: Option<String>,
     pub(crate) rev: Option<String>,
@@ -41,19 +43,21 @@ impl BuildFlags {
     }
 }
 
-/// `--set KEY=TEXT` or `--sweep KEY=TEXT`, not yet read, because its type depends on the experiment.
+/// One `--set KEY=TEXT` or `--sweep KEY=TEXT`. The text is read later, because its type depends on
+/// the experiment.
 #[derive(Clone)]
 pub(crate) struct Flag {
     pub(crate) key: Key,
     text: String,
+    /// The key was written `+KEY`, so it need not exist and may change its type.
     is_new: bool,
     is_sweep: bool,
     place: Place,
-    /// What a `files()` sweep has matched.
+    /// The files that a `files()` sweep has matched.
     files: Option<Axis>,
 }
 
-/// Overrides as one experiment takes them.
+/// The overrides that apply to one experiment, read with its parameters' types.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Bound {
@@ -63,7 +67,7 @@ pub(crate) struct Bound {
 
 /// The parameters that an experiment, or a stored run, has.
 pub(crate) struct Known<'a> {
-    /// A value of each, which tells its type; null where values differ in type.
+    /// A value of each parameter, which tells its type. It is null where the values differ in type.
     pub(crate) samples: &'a Params,
     pub(crate) typing: &'a Typing,
 }
@@ -83,11 +87,11 @@ impl Known<'_> {
                 .any(|(known, value)| is_within(known, key) || is_open(value))
     }
 
-    fn kind(&self, key: &str) -> Option<Kind> {
+    fn kind(&self, key: &str) -> Option<ParamKind> {
         let types = self.typing.description.as_ref().map(|description| description.types_at(key));
         match types.filter(|types| !types.is_empty()) {
-            Some(types) => Kind::of_schema(&types),
-            None => self.samples.get(key).and_then(Kind::of),
+            Some(types) => ParamKind::of_schema(&types),
+            None => self.samples.get(key).and_then(ParamKind::of),
         }
     }
 }
@@ -146,7 +150,7 @@ impl Flag {
             return Ok(axis);
         }
         let items =
-            match (split_items(&self.text).as_slice(), literal::untyped(&self.key, &self.text)?) {
+            match (split_items(&self.text).as_slice(), argument::untyped(&self.key, &self.text)?) {
                 ([_], Value::Array(values)) if !values.is_empty() => return Ok(Axis::List(values)),
                 (items, _) => items.to_vec(),
             };
@@ -156,7 +160,7 @@ impl Flag {
         }
         let unquoted = |item: &str| {
             if item.starts_with(['"', '\'']) {
-                literal::untyped(&self.key, item)
+                argument::untyped(&self.key, item)
             } else {
                 self.value(item, known)
             }
@@ -173,6 +177,7 @@ impl Overrides {
             && self.build.is_empty()
     }
 
+    /// Adds the sweep that `--repeat` stands for.
     pub(crate) fn repeat(&mut self, count: usize) {
         self.repeats = true;
         self.flags.push(Flag {
@@ -185,7 +190,7 @@ impl Overrides {
         });
     }
 
-    /// With the files that its sweeps name looked up.
+    /// Returns a copy in which each `files()` sweep has listed its files.
     pub(crate) fn with_files(&self, finder: &FileFinder<'_>) -> Result<Self> {
         let mut overrides = self.clone();
         for flag in overrides.flags.iter_mut().filter(|flag| flag.is_sweep) {
@@ -197,7 +202,8 @@ impl Overrides {
         Ok(overrides)
     }
 
-    /// A key of a file goes to the experiments that have it, or to all if `is_unclaimed`.
+    /// Selects and reads the overrides for an experiment with the `known` parameters. A key of a
+    /// `--params` file applies if the experiment has it, or if `is_unclaimed` says that none does.
     pub(crate) fn bind(
         &self,
         known: &Known<'_>,
@@ -250,7 +256,8 @@ impl Bound {
         self.axes.iter().any(|(swept, axis, _)| **swept == *key && matches!(axis, Axis::Files(_)))
     }
 
-    /// The last axis varies fastest.
+    /// Returns the overrides at `index` among the combinations of `--sweep` values. The last axis
+    /// varies fastest.
     pub(super) fn combination(&self, mut index: usize) -> Vec<Layered> {
         let mut overrides = self.fixed.clone();
         for (key, axis, place) in self.axes.iter().rev() {
@@ -273,7 +280,7 @@ fn layered(key: &str, value: Value, place: &Place) -> impl Iterator<Item = Layer
         .map(|(key, value)| (Layer::CommandLine, Assignment { key, value, place: place.clone() }))
 }
 
-/// Splits at the commas that no bracket or quote encloses.
+/// Splits `text` at the commas that no bracket or quote encloses.
 fn split_items(text: &str) -> Vec<&str> {
     let (mut depth, mut quote) = (0u32, None);
     let is_separator = |character: char| {

@@ -1,4 +1,4 @@
-//! `-p`: the packages whose experiments are selected.
+//! Selects experiments by their package, for `-p`.
 
 use globset::{Glob, GlobMatcher};
 
@@ -8,12 +8,13 @@ use crate::manifest::packages::Packages;
 use crate::model::target::Target;
 use crate::runtime::suggest::hint;
 
-/// With no patterns it admits everything.
+/// The patterns that `-p` gave. Without any, every package is admitted.
 #[derive(Default)]
 pub(crate) struct PackageFilter(Vec<GlobMatcher>);
 
 impl PackageFilter {
-    /// A spec is a name or a glob. Members differ in their names, so Cargo's `@VERSION` adds nothing.
+    /// Reads `specs`, each a name or a glob. Cargo's `@VERSION` is ignored, since members differ in
+    /// their names.
     pub(crate) fn new(specs: &[String], packages: &Packages) -> Result<Self> {
         let names = || packages.members.iter().map(|package| package.name.as_str());
         let pattern = |spec: &String| {
@@ -33,7 +34,8 @@ impl PackageFilter {
         !self.0.is_empty()
     }
 
-    /// A program belongs to the package that builds it, and a command to the one that declares it.
+    /// Whether a run's package is selected. A binary belongs to the package that builds it, and a
+    /// command to the one that declares it.
     pub(crate) fn admits(&self, target: &Target, experiment: Option<&Experiment>) -> bool {
         let package = if target.is_command() {
             experiment.and_then(|experiment| experiment.home.as_deref())
@@ -43,7 +45,8 @@ impl PackageFilter {
         !self.is_set() || package.is_some_and(|name| self.0.iter().any(|glob| glob.is_match(name)))
     }
 
-    /// Where a placeholder names the binary, only each run knows its package.
+    /// Whether some run of `experiment` may be admitted. Where a placeholder names the binary, only
+    /// each run knows its package.
     pub(crate) fn may_admit(&self, experiment: &Experiment) -> bool {
         let target = &experiment.target;
         self.admits(target, Some(experiment)) || !target.is_command() && target.name.contains('{')

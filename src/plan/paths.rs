@@ -1,4 +1,5 @@
-//! How the files of a `files()` axis are spelled in labels. Stored results depend on it, so it never changes.
+//! Spells the files of a `files()` axis in labels. Stored results depend on this, so it must never
+//! change.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -14,9 +15,10 @@ use crate::text::digest;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct FileLabels {
-    /// By key, the fixed part of its glob, or what those of its globs share.
+    /// For each key, the leading folders that labels leave out: those before the wildcards of all
+    /// its globs.
     pub(super) roots: BTreeMap<Key, String>,
-    /// Files whose names are another's but for case, which some file systems ignore.
+    /// The files whose names differ from another's only in case, which some file systems ignore.
     twins: HashSet<String>,
 }
 
@@ -44,12 +46,12 @@ impl FileLabels {
         labels
     }
 
-    /// As a stored run knows them.
+    /// Restores the labels' roots from a stored run's recipe.
     pub(crate) fn of(recipe: &Recipe) -> Self {
         Self { roots: recipe.files.clone(), twins: HashSet::new() }
     }
 
-    /// The spelling of `value`, which `name` has: a key, or a part of one such as `instance.parent`.
+    /// Spells the `value` of `name`, which is a key or a part of one, such as `instance.parent`.
     pub(crate) fn spell(&self, name: &str, value: &Value) -> String {
         let root = self.roots.iter().find(|(key, _)| is_within(name, key));
         let Some(((key, root), whole)) = root.zip(value.as_str()) else {
@@ -57,7 +59,7 @@ impl FileLabels {
         };
         let path = match whole.strip_prefix(root) {
             Some(below) => below,
-            // The folder of a file that lies right in the fixed part.
+            // The value is the root itself, as the parent of a file directly in it.
             None if root.strip_suffix('/') == Some(whole) => {
                 whole.rsplit('/').next().unwrap_or(whole)
             }

@@ -1,12 +1,14 @@
-//! The points of a sweep, each computed from its index.
+//! Computes each point of a sweep from its index.
 
 use serde_json::Value;
 
-use crate::manifest::sweep::{Distribution, Form, Sweep};
+use crate::manifest::distribution::Distribution;
+use crate::manifest::sweep::{Form, Sweep};
 use crate::params::axis::round_to;
 use crate::params::{Key, Params, flatten, literal};
 
-/// Significant digits of a random float: a short folder name, and the same one on every machine.
+/// A random float keeps this many significant digits, so that its folder name is short and the same
+/// on every machine.
 const RANDOM_DIGITS: i32 = 6;
 
 impl Sweep {
@@ -52,7 +54,7 @@ impl Sweep {
         }
     }
 
-    /// Cuts axes that are replaced anyway down to one value.
+    /// Cuts down to one value each axis that an override replaces anyway.
     pub(super) fn collapse(&mut self, is_replaced: &impl Fn(&str) -> bool) {
         match &mut self.form {
             Form::Zip(axes)
@@ -71,6 +73,7 @@ impl Sweep {
     }
 }
 
+/// Sets `key` in `point`. A table sets each of its leaves.
 pub(super) fn set(point: &mut Params, key: &Key, value: Value) {
     if !value.is_object() {
         return point.set(key, value);
@@ -82,7 +85,8 @@ pub(super) fn set(point: &mut Params, key: &Key, value: Value) {
     }
 }
 
-/// A hash, not a generator with state: more samples or more keys leave earlier draws alone.
+/// Draws the value of `key` for sample `index`. It uses a hash and no generator with state, so that
+/// more samples or more keys leave earlier draws alone.
 fn draw(distribution: &Distribution, seed: u64, key: &str, index: usize) -> Value {
     let mut bytes = [0; 16];
     blake3::Hasher::new()
@@ -94,7 +98,8 @@ fn draw(distribution: &Distribution, seed: u64, key: &str, index: usize) -> Valu
     value_at(distribution, unit, bits)
 }
 
-/// A continuous distribution goes by `unit`, from 0 to 1, and any other by `bits`.
+/// Picks a value: from a continuous distribution by `unit`, which runs from 0 to 1, and from a
+/// discrete one by `bits`.
 pub(super) fn value_at(distribution: &Distribution, unit: f64, bits: u128) -> Value {
     match *distribution {
         Distribution::Uniform(low, high) => {

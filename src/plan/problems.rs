@@ -1,4 +1,4 @@
-//! Everything that is wrong with a plan, gathered into one error.
+//! Gathers everything that is wrong with a plan into one error.
 
 use std::collections::HashMap;
 
@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::model::RunName;
 use crate::text::count;
 
-/// Enough to act on; a plan may repeat one mistake a million times.
+/// The most errors that are shown. A plan may hold a million mistakes.
 const SHOWN: usize = 200;
 const RUNS_NAMED: usize = 5;
 
@@ -56,7 +56,8 @@ impl Problems {
     }
 }
 
-/// `roots` and all that they need, each after what it needs; or else a cycle, which ends where it starts.
+/// Sorts `roots` and all that they need, so that each comes after what it needs. The error is a
+/// cycle, whose last item repeats its first.
 pub(crate) fn dependency_order<T: Clone + PartialEq>(
     roots: impl IntoIterator<Item = T>,
     mut needs: impl FnMut(&T) -> Vec<T>,

@@ -1,4 +1,4 @@
-//! The recipe that an experiment's settings declare.
+//! Builds a run's recipe from its experiment's settings.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use crate::manifest::settings::{Layer, Settings};
 use crate::model::recipe::Recipe;
 use crate::params::template::Template;
 
-/// The variables that have their values from `layer`.
+/// Returns the environment variables whose values come from `layer`.
 pub(crate) fn variables(settings: &Settings, layer: Layer) -> BTreeMap<String, Template> {
     let chosen = settings.env.iter().filter(|(_, (its, ..))| *its == layer);
     chosen.map(|(name, (_, template, _))| (name.clone(), template.clone())).collect()
@@ -35,7 +35,7 @@ pub(crate) fn declared_by(experiment: &Experiment, extra_args: &[String]) -> Rec
         wrapper: templates(&settings.wrapper),
         declared_wrapper: Some(templates(&settings.declared_wrapper)),
         inputs: templates(&settings.inputs),
-        // Those of machine files may be secrets, and are never recorded.
+        // The variables of machine files may be secrets, so they are never recorded.
         env: settings.declared_env.clone(),
         metrics: settings.metrics.sources.clone(),
     }

@@ -1,4 +1,5 @@
-//! One experiment's layers and derived values, applied to one point.
+//! Resolves a run's parameters: the experiment's layers, then the sweep's point, the overrides and
+//! the derived values.
 
 use std::sync::{Arc, OnceLock};
 
@@ -14,13 +15,13 @@ use crate::model::target::Target;
 use crate::params::expression::Expression;
 use crate::params::node::Assignment;
 use crate::params::{Key, Params, is_within, overlap};
-use crate::runtime::schema::Description;
-use crate::runtime::suggest::nearest;
 
 pub(crate) use super::typing::Typing;
 
+/// An assignment, and the layer that made it.
 pub(crate) type Layered = (Layer, Assignment);
 
+/// Turns each point of one experiment into the full parameters of a run.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Resolver {
     pub(crate) experiment: Arc<Experiment>,
@@ -29,22 +30,24 @@ pub(crate) struct Resolver {
     pub(crate) typing: Typing,
     #[serde(default)]
     pub(crate) files: Arc<FileLabels>,
-    /// It stands for all variants of its experiment, and its recipe's target for none.
+    /// This resolver stands for all programs of its experiment, so its recipe's target is no real
+    /// one.
     #[serde(default)]
     pub(crate) is_draft: bool,
-    /// Weakest first, up to but without the sweep.
+    /// The assignments of every layer below the sweep, weakest first.
     #[serde(default)]
     layers: Vec<Layered>,
     #[serde(skip)]
     positions: OnceLock<Positions>,
+    /// The parameters that `layers` come to.
     #[serde(default)]
     pub(crate) base: Params,
-    /// Each after those that it reads.
+    /// The derived parameters, each after those that it reads.
     #[serde(default)]
     derived: Vec<(Key, Layer, Expression)>,
 }
 
-/// Finds the assignment that decides a key without a search through all of them.
+/// An index from each key to its last assignment, which spares a search through all of them.
 #[derive(Clone)]
 pub(crate) struct Positions(Params);
 
@@ -57,13 +60,14 @@ impl Positions {
         Self(positions)
     }
 
-    /// The last one that sets `key`, a table around it or a key inside it.
+    /// Returns the position of the last assignment to `key`, to a table around it or to a key
+    /// inside it.
     pub(crate) fn last(&self, key: &str) -> Option<usize> {
         self.0.overlapping(key).filter_map(|(_, index)| usize::try_from(index.as_u64()?).ok()).max()
     }
 }
 
-/// What one run adds to its experiment.
+/// What one run adds to its experiment's parameters: its sweep point and its overrides.
 #[derive(Clone, Copy)]
 pub(crate) struct Given<'a> {
     pub(crate) point: &'a Params,
@@ -72,7 +76,8 @@ pub(crate) struct Given<'a> {
 }
 
 impl Resolver {
-    /// `has_other_binaries` tells whether shared layers may hold keys meant for another program.
+    /// Applies the experiment's layers. `has_other_binaries` tells whether shared layers may hold
+    /// keys meant for another program, and `variable` looks up `from-env`.
     pub(crate) fn new(
         experiment: &Arc<Experiment>,
         typing: Typing,
@@ -85,17 +90,9 @@ impl Resolver {
             let is_shared = layer.is_overlay()
                 || has_other_binaries
                     && matches!(layer, Layer::Workspace | Layer::Package | Layer::Environment);
-            let is_alien = |description: &Arc<Description>| {
-                description.types_at(key).is_empty()
-                    && nearest(
-                        key,
-                        description.parameters().into_iter().map(|parameter| parameter.key),
-                    )
-                    .is_none()
-            };
             is_shared
                 && !settings.program.names().iter().any(|name| name == key)
-                && typing.description.as_ref().is_some_and(is_alien)
+                && typing.is_foreign(key)
         };
         let mut layers: Vec<_> = settings
             .params
@@ -145,14 +142,14 @@ impl Resolver {
         })
     }
 
-    /// For the variant that runs `target`.
+    /// Returns this resolver for the runs whose program is `target`.
     pub(crate) fn running(mut self, target: Target) -> Self {
         Arc::make_mut(&mut self.recipe).target = target;
         self
     }
 
-    /// Stored parameters as they compare with `planned`: a field that a typed binary
-    /// gained, or a key that became volatile, makes no other run.
+    /// Adjusts a stored run's parameters for comparison with the `planned` ones. A field that a
+    /// typed binary has gained, or a key that became volatile, does not make it another run.
     pub(crate) fn comparable(
         &self,
         stored: &Params,
@@ -160,10 +157,11 @@ impl Resolver {
         planned: &Params,
     ) -> Params {
         let settings = &self.experiment.settings;
-        let is_blind = settings.typed && self.typing.description.is_none();
+        let lacks_description = settings.typed && self.typing.description.is_none();
         let mut comparable = stored_volatile.merged(stored);
-        comparable
-            .split_off(|key| settings.is_volatile(key) || is_blind && planned.get(key).is_none());
+        comparable.split_off(|key| {
+            settings.is_volatile(key) || lacks_description && planned.get(key).is_none()
+        });
         for (key, value) in planned.iter().filter(|_| settings.typed) {
             if comparable.keys().all(|stored| !overlap(stored, key))
                 && self.base.get(key).is_none()
@@ -175,7 +173,7 @@ impl Resolver {
         comparable
     }
 
-    /// The axis must not take the place of a parameter that the program has by that name.
+    /// Refuses the `repeat` axis if the program has a parameter of that name.
     pub(super) fn require_free_repeat(&self) -> Result {
         if !self.recipe.repeats || !self.known_keys().iter().any(|key| is_within(key, REPEAT)) {
             return Ok(());
@@ -210,7 +208,7 @@ impl Resolver {
             .collect()
     }
 
-    /// The strongest layer that sets `key`, not counting `derive`.
+    /// Returns the strongest layer that sets `key`, not counting `derive`.
     pub(crate) fn origin(&self, key: &str, given: Given<'_>) -> (Layer, Place) {
         let overridden = given.overrides.iter().rfind(|(_, set)| overlap(&set.key, key));
         let declared = || {
@@ -232,42 +230,20 @@ impl Resolver {
             .unwrap_or_else(|| (Layer::Default, self.experiment.place.clone()))
     }
 
-    /// The expression that gives `key` its value, unless a stronger layer sets it outright.
+    /// Returns the expression that gives `key` its value, unless a stronger layer sets it outright.
     pub(crate) fn derivation(&self, key: &str, given: Given<'_>) -> Option<&Expression> {
         let (_, layer, expression) = self.derived.iter().find(|(derived, ..)| **derived == *key)?;
         (self.origin(key, given).0 <= *layer).then_some(expression)
     }
 
+    /// Returns a run's parameters, and whatever is wrong with them.
     pub(crate) fn resolve(&self, given: Given<'_>) -> (Params, Vec<Error>) {
         let mut params = self.base.merged(given.point);
         for (_, assignment) in given.overrides {
             params.set(&assignment.key, assignment.value.clone());
         }
-        let mut problems = Vec::new();
-        if !self.derived.is_empty() {
-            let (mut scope, _) =
-                self.typing
-                    .complete_beside(&self.recipe, params.clone(), &|key| self.origin(key, given));
-            let mut failed: Vec<&Key> = Vec::new();
-            for (key, ..) in &self.derived {
-                let Some(expression) = self.derivation(key, given) else { continue };
-                match expression.value(key, &scope) {
-                    Ok(value) => {
-                        super::points::set(&mut scope, key, value.clone());
-                        super::points::set(&mut params, key, value);
-                    }
-                    Err(error) => {
-                        let is_consequence = expression
-                            .names()
-                            .any(|name| failed.iter().any(|key| overlap(key, name)));
-                        problems.extend(
-                            (!is_consequence && !self.typing.is_provisional).then_some(error),
-                        );
-                        failed.push(key);
-                    }
-                }
-            }
-        }
+        let mut problems =
+            if self.derived.is_empty() { Vec::new() } else { self.derive(&mut params, given) };
         let origin = |key: &str| {
             self.derivation(key, given).map_or_else(
                 || self.origin(key, given),
@@ -277,6 +253,31 @@ impl Resolver {
         let (params, refused) = self.typing.complete_beside(&self.recipe, params, &origin);
         problems.extend(refused);
         (params, problems)
+    }
+
+    /// Adds the derived values to `params`. Of the expressions that fail, it returns the errors of
+    /// those that do not merely read another failed one.
+    fn derive(&self, params: &mut Params, given: Given<'_>) -> Vec<Error> {
+        let origin = |key: &str| self.origin(key, given);
+        let (mut scope, _) = self.typing.complete_beside(&self.recipe, params.clone(), &origin);
+        let (mut failed, mut problems) = (Vec::<&Key>::new(), Vec::new());
+        for (key, ..) in &self.derived {
+            let Some(expression) = self.derivation(key, given) else { continue };
+            match expression.value(key, &scope) {
+                Ok(value) => {
+                    super::points::set(&mut scope, key, value.clone());
+                    super::points::set(params, key, value);
+                }
+                Err(error) => {
+                    let is_consequence =
+                        expression.names().any(|name| failed.iter().any(|key| overlap(key, name)));
+                    problems
+                        .extend((!is_consequence && !self.typing.is_provisional).then_some(error));
+                    failed.push(key);
+                }
+            }
+        }
+        problems
     }
 }
 

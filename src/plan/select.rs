@@ -1,4 +1,4 @@
-//! `[GROUP] [PATTERN…]`.
+//! Selects runs by the words `[GROUP] [PATTERN…]` of a command line.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -8,20 +8,22 @@ use super::packages::PackageFilter;
 use crate::error::{Error, Result};
 use crate::runtime::suggest::{hint, nearest};
 
-/// With no patterns it selects everything.
+/// Matches runs' names against the patterns, and notes which patterns matched. Without patterns it
+/// selects everything.
 #[derive(Default)]
 pub(crate) struct Selector {
-    patterns: Vec<Pattern>,
-    /// The first word, if the others are looked for within that group.
+    patterns: Vec<NamePattern>,
+    /// The first word, if it names the group in which the others are looked for.
     group: Option<String>,
     pub(crate) packages: PackageFilter,
 }
 
-struct Pattern {
+struct NamePattern {
+    /// The word as the user typed it, for messages.
     typed: String,
-    /// Matched against `GROUP/LABEL`.
+    /// The pattern that is matched against `GROUP/LABEL`.
     text: String,
-    /// Also matched against the label alone.
+    /// The pattern is also matched against the label alone.
     in_any_group: bool,
     glob: Option<GlobMatcher>,
     has_matched: AtomicBool,
@@ -30,13 +32,13 @@ struct Pattern {
 /// A word of the command line.
 pub(crate) enum Word {
     Pattern(String),
-    /// What a path turned out to name.
+    /// A run's or folder's name, in which wildcards mean nothing.
     Exact(String),
 }
 
 const WILDCARDS: [char; 5] = ['*', '?', '[', '{', '\\'];
 
-impl Pattern {
+impl NamePattern {
     fn new(typed: &str, text: String, in_any_group: bool, is_glob: bool) -> Self {
         let glob = (is_glob && text.contains(WILDCARDS))
             .then(|| GlobBuilder::new(&text).backslash_escape(true).build().ok())
@@ -55,7 +57,7 @@ impl Pattern {
         std::iter::once(name).chain(label)
     }
 
-    /// A name selects all below it.
+    /// Whether the pattern matches `name` or a folder above it.
     fn matches(&self, name: &str) -> bool {
         self.subjects(name).filter(|subject| !subject.is_empty()).any(|subject| {
             let mut prefixes =
@@ -77,14 +79,14 @@ impl Selector {
             _ => (None, words),
         };
         let pattern = |word: &Word| match word {
-            Word::Exact(name) => vec![Pattern::new(name, name.clone(), false, false)],
+            Word::Exact(name) => vec![NamePattern::new(name, name.clone(), false, false)],
             Word::Pattern(typed) => {
                 let text = typed.trim_end_matches('/');
                 let names_group = is_group(text.split('/').next().unwrap_or(text));
                 let whole =
-                    Pattern::new(typed, text.to_owned(), group.is_none() && !names_group, true);
-                let within =
-                    group.map(|group| Pattern::new(typed, format!("{group}/{text}"), false, true));
+                    NamePattern::new(typed, text.to_owned(), group.is_none() && !names_group, true);
+                let within = group
+                    .map(|group| NamePattern::new(typed, format!("{group}/{text}"), false, true));
                 within
                     .into_iter()
                     .chain((group.is_none() || names_group && text.contains('/')).then_some(whole))
@@ -110,7 +112,7 @@ impl Selector {
     pub(crate) fn matches(&self, name: &str) -> bool {
         let hits = self.patterns.iter().filter(|pattern| pattern.matches(name));
         let count = hits.inspect(|pattern| {
-            // Read first, so that threads do not fight over the cache line.
+            // Reading before writing keeps threads from fighting over the cache line.
             if !pattern.has_matched.load(Ordering::Relaxed) {
                 pattern.has_matched.store(true, Ordering::Relaxed);
             }
@@ -118,7 +120,7 @@ impl Selector {
         count.count() > 0 || self.is_everything()
     }
 
-    /// Whether anything at, below or beside `path` (as `path+…`) could match.
+    /// Whether a pattern could match `path`, a run below it, or an overridden run `path+…`.
     pub(crate) fn may_match(&self, path: &str) -> bool {
         self.is_everything()
             || self.patterns.iter().any(|pattern| {
@@ -137,7 +139,7 @@ impl Selector {
             })
     }
 
-    /// The first word that has matched nothing so far.
+    /// Returns the first word that has matched nothing so far.
     pub(crate) fn unmatched(&self) -> Option<&str> {
         let has_matched = |typed: &str| {
             self.patterns.iter().any(|pattern| {
@@ -147,7 +149,8 @@ impl Selector {
         self.patterns.iter().map(|pattern| pattern.typed.as_str()).find(|typed| !has_matched(typed))
     }
 
-    /// `names` supplies what exists, for a suggestion.
+    /// Refuses a word that has matched nothing. `names` lists the runs that exist, for a
+    /// suggestion.
     pub(crate) fn require_matches(&self, names: impl FnOnce() -> Vec<String>) -> Result {
         let Some(typed) = self.unmatched() else { return Ok(()) };
         if self.packages.is_set() {

@@ -1,4 +1,4 @@
-//! What a typed binary's description makes of parameters.
+//! Checks parameters against a typed binary's description, and fills in its defaults.
 
 use std::sync::Arc;
 
@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Place, Result};
 use crate::manifest::settings::Layer;
 use crate::model::recipe::Recipe;
-use crate::params::{Params, literal};
+use crate::params::{Params, argument};
 use crate::runtime::schema::Description;
+use crate::runtime::suggest::nearest;
 
 /// What is known of a binary's parameters.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -20,6 +21,14 @@ pub(crate) struct Typing {
 }
 
 impl Typing {
+    /// Whether the binary is known to have no parameter `key`, nor one that `key` could be a typo of.
+    pub(super) fn is_foreign(&self, key: &str) -> bool {
+        self.description.as_ref().is_some_and(|description| {
+            let keys = || description.parameters().into_iter().map(|parameter| parameter.key);
+            description.types_at(key).is_empty() && nearest(key, keys()).is_none()
+        })
+    }
+
     /// Reads command-line text as the type that `key` has.
     pub(crate) fn parse(
         &self,
@@ -32,12 +41,13 @@ impl Typing {
             current,
         ) {
             (Some(description), _) if description.takes_as_text(key, text) => Ok(text.into()),
-            (None, Some(current)) => literal::like(key, text, current),
-            _ => literal::untyped(key, text),
+            (None, Some(current)) => argument::like(key, text, current),
+            _ => argument::untyped(key, text),
         }
     }
 
-    /// As `complete`, but the schema is not asked about what `recipe` withholds from the binary.
+    /// Calls `complete` on the parameters that the binary gets, and keeps those that `recipe`
+    /// withholds as they are.
     pub(crate) fn complete_beside(
         &self,
         recipe: &Recipe,
@@ -52,7 +62,8 @@ impl Typing {
         (params.merged(&withheld), errors)
     }
 
-    /// `given` with the binary's defaults, and whatever the schema refuses.
+    /// Returns `given` with the binary's defaults, and an error for each value that its schema
+    /// refuses.
     fn complete(
         &self,
         given: Params,
@@ -62,7 +73,7 @@ impl Typing {
         let (params, problems) =
             description.complete(&given.nested(), &|key| origin(key).0 as usize);
         if self.is_provisional && !problems.is_empty() {
-            // What the old description has never heard of may be new in the source.
+            // A key that the old description lacks may be new in the source, so it is kept.
             return (
                 Params::from_nested(params)
                     .merged(&given.clone().split_off(|key| description.types_at(key).is_empty())),

@@ -1,4 +1,5 @@
-//! The program as an axis: which one each run of an experiment gets.
+//! Chooses each run's program, where that depends on parameters or flags. Each distinct program is
+//! a variant of the experiment.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -16,29 +17,33 @@ use crate::params::template::Template;
 use crate::params::{Params, overlap};
 use crate::sync::lock;
 
-/// A program, and the words of its command that name files of the workspace: the index of each, and whether it is absolute.
-type Identity = (Target, Vec<(usize, bool)>);
+/// Tells variants apart: the program, and the words of its command that name files of the
+/// workspace. Each such word is given by its index and by whether it is absolute.
+type VariantKey = (Target, Vec<(usize, bool)>);
 
-/// Of an experiment whose program depends on its parameters or on flags.
+/// The variants of one experiment, each made when a run first needs it.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Variants {
-    /// Knows no typed binary, since which one to ask is the question.
-    blind: Resolver,
+    /// A resolver without any typed binary's description, since the parameters must first choose
+    /// the binary.
+    #[serde(rename = "blind")]
+    untyped: Resolver,
     #[serde(default)]
     flags: BuildFlags,
     #[serde(default, serialize_with = "as_pairs", deserialize_with = "from_pairs")]
     resolvers: Resolvers,
-    /// The words of its commands that were found to name files of the workspace.
+    /// The words of commands that were found to name files of the workspace.
     #[serde(default)]
     files: Mutex<BTreeSet<String>>,
-    /// The workspace is out of reach, so `files` is all that is known of it.
+    /// The workspace is out of reach, so only `files` can tell which words name files.
     #[serde(skip)]
     has_left_workspace: bool,
 }
 
-type Resolvers = Mutex<HashMap<Identity, Arc<Resolver>>>;
+type Resolvers = Mutex<HashMap<VariantKey, Arc<Resolver>>>;
 
-/// The keys of a JSON object would have to be strings. Only those of typed binaries cannot be made again.
+/// Stores the map as a list of pairs, since JSON's keys must be strings. Only the resolvers of
+/// typed binaries are stored; the others can be made again.
 fn as_pairs<S: serde::Serializer>(
     resolvers: &Resolvers,
     serializer: S,
@@ -57,9 +62,9 @@ fn from_pairs<'de, D: serde::Deserializer<'de>>(
 }
 
 pub(super) struct Variant {
-    /// Shared by all runs of this variant, like its recipe.
+    /// The resolver that all runs of this variant share.
     pub(super) resolver: Arc<Resolver>,
-    /// What the flags add to its runs' names.
+    /// What build flags add to the names of its runs, such as `+@rev=v1`.
     pub(super) suffix: String,
 }
 
@@ -69,9 +74,9 @@ impl Variants {
         program.is_command() || !flags.is_empty() || !program.names().is_empty()
     }
 
-    /// `typed` are the variants whose binaries have described themselves.
-    pub(crate) fn new(blind: Resolver, typed: Vec<Resolver>, flags: &BuildFlags) -> Result<Self> {
-        let program = &blind.experiment.settings.program;
+    /// Starts with the `typed` variants, whose binaries have described themselves.
+    pub(crate) fn new(untyped: Resolver, typed: Vec<Resolver>, flags: &BuildFlags) -> Result<Self> {
+        let program = &untyped.experiment.settings.program;
         for (key, flag, declared) in
             [("rev", &flags.rev, &program.rev), ("profile", &flags.profile, &program.profile)]
         {
@@ -90,7 +95,7 @@ impl Variants {
             .into_iter()
             .map(|resolver| ((resolver.recipe.target.clone(), Vec::new()), Arc::new(resolver)));
         Ok(Self {
-            blind,
+            untyped,
             flags: flags.clone(),
             resolvers: Mutex::new(typed.collect()),
             files: Mutex::default(),
@@ -106,19 +111,20 @@ impl Variants {
         if self.has_left_workspace {
             return lock(&self.files).contains(word);
         }
-        let is_file = !word.starts_with('-') && self.blind.experiment.has_file(word);
+        let is_file = !word.starts_with('-') && self.untyped.experiment.has_file(word);
         lock(&self.files).extend(is_file.then(|| word.to_owned()));
         is_file
     }
 
-    /// Those that it has, and the one that further ones are made from.
+    /// Yields the variants' resolvers, and the one that further variants are made from.
     pub(super) fn resolvers_mut(&mut self) -> impl Iterator<Item = &mut Resolver> {
         let made = self.resolvers.get_mut().unwrap_or_else(PoisonError::into_inner);
-        made.values_mut().map(Arc::make_mut).chain([&mut self.blind])
+        made.values_mut().map(Arc::make_mut).chain([&mut self.untyped])
     }
 
+    /// Returns the variant of the run with these inputs.
     pub(super) fn of(&self, given: Given<'_>) -> Result<Variant> {
-        let (experiment, (params, _)) = (&self.blind.experiment, self.blind.resolve(given));
+        let (experiment, (params, _)) = (&self.untyped.experiment, self.untyped.resolve(given));
         let (target, suffix) = self.target(&params)?;
         let scope = Scope::unplaced(&params, "{label}");
         let arguments = experiment.settings.program.arguments.iter().enumerate();
@@ -128,7 +134,7 @@ impl Variants {
             .filter(|(_, word)| self.names_file(word))
             .map(|(index, word)| (index, word.starts_with("{workspace}/") || word.starts_with('/')))
             .collect();
-        let make = |(target, files): &Identity| Arc::new(self.resolver(target, files));
+        let make = |(target, files): &VariantKey| Arc::new(self.resolver(target, files));
         Ok(Variant {
             resolver: Arc::clone(
                 lock(&self.resolvers).entry((target, files)).or_insert_with_key(make),
@@ -137,14 +143,16 @@ impl Variants {
         })
     }
 
+    /// Returns the program for `params` under the build flags, and the suffix that those add to its
+    /// name.
     fn target(&self, params: &Params) -> Result<(Target, String)> {
-        let experiment = &self.blind.experiment;
+        let experiment = &self.untyped.experiment;
         let mut wanted = experiment.settings.program.wanted(Some(params))?;
         let mut target = experiment.resolve(&wanted)?;
         let mut suffix = String::new();
         let BuildFlags { features, profile, rev } = &self.flags;
         let features = (!features.is_empty()).then(|| features.join(","));
-        // The revision first, since it decides which features there are.
+        // The revision comes first, since it decides which features there are.
         for (key, value) in [("rev", rev), ("profile", profile), ("features", &features)] {
             let Some(value) = value else { continue };
             match key {
@@ -162,13 +170,15 @@ impl Variants {
         Ok((target, suffix))
     }
 
+    /// Makes the resolver of a new variant. The command's `files` become inputs of its runs.
     fn resolver(&self, target: &Target, files: &[(usize, bool)]) -> Resolver {
-        let mut resolver = self.blind.clone().running(target.clone());
+        let mut resolver = self.untyped.clone().running(target.clone());
         let recipe = Arc::make_mut(&mut resolver.recipe);
         for (index, is_absolute) in files {
             let word = &mut recipe.args[*index];
             recipe.inputs.push(word.clone());
-            // The program starts in its run's directory.
+            // The program starts in its run's directory, so a relative path needs the workspace
+            // before it.
             if !is_absolute
                 && let Ok(anchored) = Template::parse(format!("{{workspace}}/{}", word.source()))
             {
@@ -179,7 +189,8 @@ impl Variants {
     }
 }
 
-/// For a swept key such as `features` that reaches neither the build nor the program's command line.
+/// Warns of a swept key such as `features` that reaches neither the build nor the program's command
+/// line.
 pub(super) fn warning_of_unused(experiment: &Experiment, key: &str) -> Option<String> {
     let settings = &experiment.settings;
     let spelled = key.split('.').next()?.replace('_', "-");

@@ -1,4 +1,4 @@
-//! Copies of what the workspace declared, for readers that have only the output folder.
+//! Stores copies of what the workspace declared, for readers that have only the output folder.
 
 use std::fs;
 use std::path::PathBuf;
@@ -7,12 +7,12 @@ use super::{Store, files};
 use crate::error::Result;
 use crate::text::digest;
 
-/// Which copy.
+/// Names one of the copies.
 #[derive(Clone, Copy)]
 pub(crate) enum Declared<'a> {
     /// The list of groups and experiments.
     Workspace,
-    /// By its `GROUP/NAME`.
+    /// The copy of one experiment, named by its `GROUP/NAME`.
     Experiment(&'a str),
 }
 
@@ -32,6 +32,7 @@ impl Store {
         fs::read(self.declared_file(which)).ok()
     }
 
+    /// Writes a copy, unless the stored one is already the same.
     pub(crate) fn note_declared(&self, which: Declared<'_>, copy: &[u8]) -> Result {
         if self.declared(which).as_deref() == Some(copy) {
             return Ok(());

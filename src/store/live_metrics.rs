@@ -1,4 +1,5 @@
-//! The latest metrics of a run under way, from what its program appends. It is a glance, and tables do not use it.
+//! Follows the latest metrics of a running run, for status displays. It reads only what the program
+//! appends and may miss values, so tables do not use it.
 
 use std::path::PathBuf;
 use std::time::SystemTime;
@@ -12,28 +13,30 @@ use super::run_dir::{METRICS, RunDir, read_small};
 use crate::model::reporting::MetricSources;
 use crate::params::{Key, Params, flatten};
 
-/// Of a file that is long already, only this much of the end is read.
+/// At most this many bytes at the end of a file are read at a time.
 const TAIL: u64 = 1 << 16;
 const MOST_NAMES: usize = 100;
 
 pub(crate) struct LiveMetrics {
-    /// Of the attempt that it follows.
+    /// When the attempt that is followed started.
     pub(crate) started: Option<Timestamp>,
     pub(crate) values: Params,
-    /// Files of JSON lines.
+    /// The files that hold JSON lines.
     lines: Vec<Appended>,
     log: Appended,
     patterns: Vec<(Key, Regex)>,
+    /// The path of `metrics.json`, and its modification time when it was last read.
     whole: (PathBuf, Option<SystemTime>),
 }
 
+/// A growing file, and how far it has been read.
 struct Appended {
     path: PathBuf,
     offset: u64,
 }
 
 impl Appended {
-    /// The whole lines that are new.
+    /// Returns the complete lines that were appended since the last call.
     fn read_on(&mut self) -> Vec<u8> {
         let length = self.path.metadata().map_or(0, |file| file.len());
         if length == self.offset {
@@ -75,6 +78,7 @@ impl LiveMetrics {
         }
     }
 
+    /// Updates `values` with what the program has reported since the last call.
     pub(crate) fn read_on(&mut self) {
         let mut leaves = Vec::new();
         let printed = if self.patterns.is_empty() { Vec::new() } else { self.log.read_on() };

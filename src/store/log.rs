@@ -1,4 +1,4 @@
-//! Reading logs of any size, with any bytes in them, in bounded memory.
+//! Reads logs of any size, with any bytes in them, in bounded memory.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -11,7 +11,7 @@ use crate::text::printable;
 const TAIL_BYTES: u64 = 8192;
 const MAX_LINE: u64 = 1 << 20;
 
-/// The last lines after `offset`, safe to print.
+/// Returns the last `lines` lines after `offset`, made safe to print.
 pub(crate) fn tail(path: &Path, offset: u64, lines: usize) -> Vec<String> {
     let read = || -> io::Result<Vec<u8>> {
         let mut file = File::open(path)?;
@@ -34,15 +34,17 @@ pub(crate) fn tail(path: &Path, offset: u64, lines: usize) -> Vec<String> {
 }
 
 /// A line, or one state of a line that is redrawn after a carriage return.
-pub(super) struct Line<'a> {
-    /// Without the space at its end.
+pub(super) struct LogLine<'a> {
+    /// The line's bytes, without trailing white space.
     pub(super) text: &'a [u8],
+    /// A line feed or carriage return follows it, so it is complete.
     pub(super) is_ended: bool,
+    /// A carriage return came before it, as in a progress bar.
     pub(super) is_redrawn: bool,
 }
 
-impl Line<'_> {
-    /// Without colours and cursor movements.
+impl LogLine<'_> {
+    /// Returns the text without colours and cursor movements.
     pub(super) fn plain(&self) -> Cow<'_, [u8]> {
         if self.text.contains(&0x1b) {
             anstream::adapter::strip_bytes(self.text).into_vec().into()
@@ -65,7 +67,7 @@ pub(crate) fn for_each_line(
 pub(super) fn for_each_line_within(
     path: &Path,
     bytes: Range<u64>,
-    mut each: impl FnMut(Line<'_>),
+    mut each: impl FnMut(LogLine<'_>),
 ) -> io::Result<()> {
     let mut file = File::open(path)?;
     if bytes.start > 0 {
@@ -83,7 +85,7 @@ pub(super) fn for_each_line_within(
             let is_ended = state.ends_with(b"\n") || state.ends_with(b"\r");
             let text = state.trim_ascii_end();
             if !text.is_empty() {
-                each(Line { text, is_ended, is_redrawn });
+                each(LogLine { text, is_ended, is_redrawn });
             }
             is_redrawn = state.ends_with(b"\r");
         }
@@ -105,7 +107,7 @@ impl Follower {
         Self { path, offset }
     }
 
-    /// Empty if there is nothing new.
+    /// Returns the next bytes of the file, or none if nothing is new.
     pub(crate) fn next_chunk(&mut self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let _ = File::open(&self.path).and_then(|mut file| {

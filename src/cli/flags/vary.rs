@@ -1,4 +1,4 @@
-//! Flags that change parameters and the build.
+//! Defines the flags that change parameters and the build.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -38,7 +38,8 @@ impl Set {
     }
 }
 
-/// A run's record is preferred to its parameter file, because it leaves out what is volatile and keeps `{workspace}`.
+/// Reads the file or run directory that `--params` names. A run's record is preferred to its
+/// parameter file, because the record leaves out volatile values and keeps `{workspace}`.
 fn read_params(path: impl AsRef<std::path::Path>) -> Result<ParamsFile> {
     let path = path.as_ref();
     if !path.is_dir() {

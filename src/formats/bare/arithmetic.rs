@@ -1,34 +1,38 @@
-//! Telling arithmetic such as `1/2` from dates, ranges, versions and ratios, which have the same signs.
+//! Tells arithmetic such as `1/2` from dates, ranges, versions and ratios, which use the same
+//! signs.
 
 use std::sync::LazyLock;
 
 use regex::{RegexSet, SetMatches};
 use serde_json::Value;
 
-use super::{scan, unclear};
+use super::scan;
 use crate::error::{Place, Result};
 use crate::params::Params;
 use crate::params::expression::Expression;
-use crate::params::literal::Kind;
+use crate::params::literal::{ParamKind, unclear};
 
+/// What a piece of text looks like. The variants are in the order of the patterns in `shapes`.
 #[derive(Clone, Copy)]
-enum Shape {
-    /// `007`, `1.2.3`, `1.x`, `3 or 4`, `1~5`.
+enum TextShape {
+    /// Text that is never arithmetic: `007`, `1.2.3`, `1.x`, `3 or 4`, `1~5`.
     Text,
-    /// `2024_03_05`, but not `1_000`.
+    /// Underscores that do not group thousands: `2024_03_05`, but not `1_000`.
     OddUnderscores,
-    /// `12-24`, `80/10/10`.
+    /// Numbers joined without spaces: `12-24`, `80/10/10`.
     Code,
+    /// Two numbers around a slash: `1/2`.
     Fraction,
-    /// `2024/10`, `80 / 10 / 10`.
+    /// Either arithmetic or a date or ratio: `2024/10`, `80 / 10 / 10`.
     Doubtful,
-    /// Two numbers, with or without spaces.
+    /// Two numbers around a dash, with or without spaces.
     Dash,
-    /// `2 * …`, `max(3…`.
+    /// The start of what can only be arithmetic: `2 * …`, `max(3…`.
     Calculation,
 }
 
-fn shapes(text: &str) -> impl Fn(Shape) -> bool {
+/// Matches `text` once, and returns a test for each shape.
+fn shapes(text: &str) -> impl Fn(TextShape) -> bool {
     static PATTERNS: LazyLock<Option<RegexSet>> = LazyLock::new(|| {
         let patterns = [
             r#"(^|[^\w.+-]|[^eE][-+]|^[-+])0\d|\d\.\d*\.|[\d)]\.([a-df-zA-DF-Z_]|[eE][a-zA-Z])|\b(and|or|not|in|is)\b|[^\w\s.,+*/%()\[\]'"-]"#,
@@ -49,11 +53,11 @@ fn shapes(text: &str) -> impl Fn(Shape) -> bool {
 }
 
 pub(in crate::formats) fn has_odd_underscores(text: &str) -> bool {
-    text.contains('_') && shapes(text)(Shape::OddUnderscores)
+    text.contains('_') && shapes(text)(TextShape::OddUnderscores)
 }
 
-/// `None` if it is text.
-pub(super) fn value(key: &str, text: &str, kind: Option<Kind>) -> Result<Option<Value>> {
+/// Evaluates `text` as constant arithmetic. Returns `None` if it is plain text.
+pub(super) fn value(key: &str, text: &str, kind: Option<ParamKind>) -> Result<Option<Value>> {
     if !text.contains(|it: char| it.is_ascii_digit() || it == '"' || it == '\'') {
         return Ok(None);
     }
@@ -61,18 +65,18 @@ pub(super) fn value(key: &str, text: &str, kind: Option<Kind>) -> Result<Option<
     let ends = |(dash, _): (usize, &str)| {
         text[..dash].trim().parse::<f64>().ok().zip(text[dash + 1..].trim().parse::<f64>().ok())
     };
-    let ends = is(Shape::Dash).then(|| text.match_indices('-').find_map(ends)).flatten();
+    let ends = is(TextShape::Dash).then(|| text.match_indices('-').find_map(ends)).flatten();
     // `1-1e-3` is no range, and `12 - 24` may be one.
     let is_difference = ends.is_some_and(|(left, right)| left > right && right.fract() != 0.0);
-    let is_doubtful = is(Shape::Doubtful)
-        || if is(Shape::Code) {
+    let is_doubtful = is(TextShape::Doubtful)
+        || if is(TextShape::Code) {
             is_difference
         } else {
             ends.is_some_and(|(left, right)| left < right)
         };
-    let is_code = is(Shape::Code) && !is(Shape::Fraction) && !is_doubtful;
-    let is_text = is(Shape::Text) || is(Shape::OddUnderscores) || is_code;
-    if is_doubtful && !is_text && kind != Some(Kind::Number) {
+    let is_code = is(TextShape::Code) && !is(TextShape::Fraction) && !is_doubtful;
+    let is_text = is(TextShape::Text) || is(TextShape::OddUnderscores) || is_code;
+    if is_doubtful && !is_text && kind != Some(ParamKind::Number) {
         return Err(unclear(
             key,
             text,
@@ -81,7 +85,7 @@ pub(super) fn value(key: &str, text: &str, kind: Option<Kind>) -> Result<Option<
         ));
     }
     let is_constant = |expression: &Expression| {
-        // A function that is not called, as in `log2`, is a word.
+        // The name of a function that is not called, such as a lone `log2`, is just a word.
         expression.variables().next().is_none()
             && expression.names().all(|name| text.contains(&format!("{name}(")))
     };
@@ -91,10 +95,10 @@ pub(super) fn value(key: &str, text: &str, kind: Option<Kind>) -> Result<Option<
         Some(Ok(expression)) if is_constant(&expression) => {
             expression.value(key, &Params::default()).map(Some)
         }
-        Some(Err(error)) if is(Shape::Calculation) => {
+        Some(Err(error)) if is(TextShape::Calculation) => {
             Err(error.note("if it is text, put it in quotes"))
         }
-        _ if is(Shape::Calculation) => Err(unclear(
+        _ if is(TextShape::Calculation) => Err(unclear(
             key,
             text,
             "looks like arithmetic, but is not a constant",

@@ -1,6 +1,6 @@
-//! Finding the quotes and brackets of a value, without parsing it.
+//! Finds the quotes and brackets of a value, without parsing it.
 
-/// The index after the quote that closes the one at `start`.
+/// Returns the index after the quote that closes the one at `start`.
 fn end_of_quote(bytes: &[u8], start: usize) -> Option<usize> {
     let mut index = start + 1;
     while *bytes.get(index)? != bytes[start] {
@@ -9,8 +9,8 @@ fn end_of_quote(bytes: &[u8], start: usize) -> Option<usize> {
     Some(index + 1)
 }
 
-/// Each byte outside quotes, with its index and the number of brackets that are open after it.
-/// An apostrophe within a word, and a quote that is never closed, are ordinary bytes.
+/// Yields each byte outside quotes, with its index and the number of brackets that are open after
+/// it. An apostrophe within a word, and a quote that is never closed, are ordinary bytes.
 pub(crate) fn marks(text: &str) -> impl Iterator<Item = (usize, u8, usize)> {
     let (bytes, mut index, mut depth) = (text.as_bytes(), 0, 0usize);
     std::iter::from_fn(move || {
@@ -33,11 +33,12 @@ pub(crate) fn marks(text: &str) -> impl Iterator<Item = (usize, u8, usize)> {
     })
 }
 
+/// Counts the brackets that are still open at the end of `text`.
 pub(in crate::formats) fn open_brackets(text: &str) -> usize {
     marks(text).last().map_or(0, |(.., depth)| depth)
 }
 
-/// At the `separators` that no bracket or quote encloses.
+/// Splits `text` at the `separators` that no bracket or quote encloses.
 pub(super) fn split<'a>(text: &'a str, separators: &[u8]) -> impl Iterator<Item = &'a str> {
     let ends = marks(text).filter(|(_, byte, depth)| *depth == 0 && separators.contains(byte));
     let mut start = 0;
@@ -46,7 +47,7 @@ pub(super) fn split<'a>(text: &'a str, separators: &[u8]) -> impl Iterator<Item 
         .map(move |end| &text[std::mem::replace(&mut start, end + 1)..end])
 }
 
-/// The items between a pair of brackets. The last may have a comma after it.
+/// Splits the inside of a pair of brackets into its items. A trailing comma is allowed.
 pub(crate) fn items(inner: &str) -> impl Iterator<Item = &str> {
     let inner = inner.trim();
     split(inner.strip_suffix(',').unwrap_or(inner), b",")
@@ -54,7 +55,7 @@ pub(crate) fn items(inner: &str) -> impl Iterator<Item = &str> {
         .filter(move |_| !inner.is_empty())
 }
 
-/// What is between the brackets, if one pair encloses all of `text`.
+/// Returns what is between the brackets, if one pair encloses all of `text`.
 pub(crate) fn enclosed(text: &str) -> Option<&str> {
     let pairs = [('[', ']'), ('(', ')'), ('{', '}')];
     let inner =
@@ -63,7 +64,8 @@ pub(crate) fn enclosed(text: &str) -> Option<&str> {
     (end + 1 == text.len()).then_some(inner)
 }
 
-/// What a quoted string stands for. As in Python, a backslash that starts no escape is itself.
+/// Returns the content of a quoted string. As in Python, a backslash that starts no escape stands
+/// for itself.
 pub(in crate::formats) fn unquoted(text: &str) -> Option<String> {
     let quote = text.chars().next().filter(|first| matches!(first, '"' | '\''))?;
     let inner = text[1..].strip_suffix(quote)?;

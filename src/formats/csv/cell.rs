@@ -5,8 +5,8 @@ use serde_json::Value;
 use super::Column;
 use crate::error::{Error, Result};
 use crate::formats::bare::{self, may_be_thousands};
-use crate::formats::room::{Room, VALUES};
-use crate::params::literal::{self, Kind};
+use crate::formats::budget::{MAX_VALUES, ValueBudget};
+use crate::params::literal::{self, ParamKind};
 
 /// Which marks the file is seen to use for decimals.
 pub(super) struct DecimalMarks {
@@ -53,16 +53,16 @@ pub(super) fn value(column: &Column<'_>, text: &str, marks: &DecimalMarks) -> Re
         return Err(Error::usage(format!("`{key}` holds the spreadsheet error {text}"))
             .help("mend the formula, or leave the cell empty"));
     }
-    let mut room = Room::new(VALUES);
+    let mut budget = ValueBudget::new(MAX_VALUES);
     if let Some(value) =
-        kind.map(|kind| bare::of_kind(key, text, kind, &mut room)).transpose()?.flatten()
+        kind.map(|kind| bare::of_kind(key, text, kind, &mut budget)).transpose()?.flatten()
     {
         return Ok(value);
     }
     let value = if is_numeric(text) {
         Some(number(key, &text.replace('−', "-"), marks)?)
     } else if text.starts_with(['[', '{', '"']) || text.starts_with('(') && text.contains(',') {
-        bare::value(key, text, kind, &mut room)?
+        bare::value(key, text, kind, &mut budget)?
     } else {
         literal::number(key, text)?.or_else(|| literal::boolean(text))
     };
@@ -73,9 +73,9 @@ pub(super) fn value(column: &Column<'_>, text: &str, marks: &DecimalMarks) -> Re
             "`{text}` is no number, but stands among the numbers of `{key}`"
         ))
         .help("write a plain number or leave the cell empty; JSON Lines can mix types")),
-        Some(kind) if kind != Kind::Number || is_numeric(text) || is_failed_number(text) => {
+        Some(kind) if kind != ParamKind::Number || is_numeric(text) || is_failed_number(text) => {
             let help = "mend the cell or leave it empty; JSON Lines can mix types";
-            Err(if kind == Kind::Number {
+            Err(if kind == ParamKind::Number {
                 Error::usage(format!("`{text}` is no number, but the parameter `{key}` is one"))
                     .help(help)
             } else {

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::cell::{self, DecimalMarks};
 use super::{Row, header, split};
 use crate::formats::bare;
-use crate::formats::room::{Room, VALUES};
+use crate::formats::budget::{MAX_VALUES, ValueBudget};
 use crate::params::{Key, literal};
 
 /// Reads a table that may come in several pieces, each perhaps with a header of its own.
@@ -22,8 +22,9 @@ pub(crate) struct ReportedRows {
 impl ReportedRows {
     /// Gives the filled cells of each row.
     pub(crate) fn read(&mut self, text: &str, mut each: impl FnMut(Vec<(Key, Value)>)) {
-        if text.lines().any(|line| Room::new(VALUES / 3).check(line, b",;\t|").is_err()) {
-            self.problem.get_or_insert(format!("has a row of more than {VALUES} values"));
+        if text.lines().any(|line| ValueBudget::new(MAX_VALUES / 3).check(line, b",;\t|").is_err())
+        {
+            self.problem.get_or_insert(format!("has a row of more than {MAX_VALUES} values"));
             return;
         }
         if self.header.is_empty() {

@@ -1,14 +1,15 @@
-//! What a YAML scalar means, by its tag or by its parameter's type.
+//! Reads a YAML scalar by its tag, or by the type of its parameter.
 
 use saphyr_parser::Tag;
 use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::formats::bare;
-use crate::params::literal::{self, Kind};
+use crate::params::literal::{self, ParamKind};
 use crate::params::toml;
 
-/// `float` for `!!float`, and nothing for a program's own tag.
+/// Returns the name of a standard tag, such as `float` for `!!float`. A program's own tag gives
+/// `None`.
 fn standard(tag: &Tag) -> Option<String> {
     format!("{}{}", tag.handle, tag.suffix).strip_prefix("tag:yaml.org,2002:").map(str::to_owned)
 }
@@ -22,6 +23,7 @@ fn unknown(name: &str, tag: &Tag) -> Error {
     .help("write the value itself; several files can each be given with `--params`")
 }
 
+/// Refuses any tag but the standard ones in `harmless`.
 pub(super) fn check_tag(name: &str, tag: Option<&Tag>, harmless: &[&str]) -> Result {
     tag.filter(|tag| standard(tag).is_none_or(|it| !harmless.contains(&it.as_str())))
         .map_or(Ok(()), |tag| Err(unknown(name, tag)))
@@ -44,7 +46,7 @@ pub(super) fn tagged(name: &str, text: &str, tag: &Tag) -> Result<Value> {
     })
 }
 
-/// Hexadecimal, octal and `1_000` are spelled as in TOML.
+/// Reads a number. Hexadecimal, octal and `1_000` are spelled as in TOML.
 fn number(name: &str, text: &str) -> Result<Option<Value>> {
     let may_be_one =
         text.trim_start_matches(['-', '+']).starts_with(|first: char| first.is_ascii_digit());
@@ -56,9 +58,10 @@ fn number(name: &str, text: &str) -> Result<Option<Value>> {
     }
 }
 
-pub(super) fn plain(name: &str, text: &str, kind: Option<Kind>) -> Result<Value> {
+/// Reads a scalar without tag or quotes, and refuses one on which YAML 1.1 and 1.2 disagree.
+pub(super) fn plain(name: &str, text: &str, kind: Option<ParamKind>) -> Result<Value> {
     let is_null = matches!(text, "" | "~" | "null" | "Null" | "NULL")
-        || text == "None" && kind.is_some_and(|kind| kind != Kind::Text);
+        || text == "None" && kind.is_some_and(|kind| kind != ParamKind::Text);
     if is_null {
         return Ok(Value::Null);
     }
@@ -70,17 +73,17 @@ pub(super) fn plain(name: &str, text: &str, kind: Option<Kind>) -> Result<Value>
             .help(format!("{way_out}, or \"{text}\" in quotes"))
     };
     match (kind, bare::switch(text), literal::boolean(text)) {
-        (Some(Kind::Text | Kind::Unsettled), ..) => Ok(text.into()),
+        (Some(ParamKind::Text | ParamKind::Unsettled), ..) => Ok(text.into()),
         (.., Some(flag)) => Ok(flag),
-        (Some(Kind::Boolean), Some(flag), _) => Ok(flag.into()),
+        (Some(ParamKind::Boolean), Some(flag), _) => Ok(flag.into()),
         (_, Some(_), _) => Err(disagreement("a boolean", "write true or false")),
-        _ if is_word && kind != Some(Kind::Number) => Ok(text.into()),
+        _ if is_word && kind != Some(ParamKind::Number) => Ok(text.into()),
         _ => match number(name, text)? {
             Some(number) => Ok(number),
-            None if kind == Some(Kind::Number) && text.parse::<i64>().is_ok() => {
+            None if kind == Some(ParamKind::Number) && text.parse::<i64>().is_ok() => {
                 Err(disagreement("octal", "leave out its leading zeros"))
             }
-            None if kind == Some(Kind::Number) && !is_word => Err(Kind::Number
+            None if kind == Some(ParamKind::Number) && !is_word => Err(ParamKind::Number
                 .refuses(name, text)
                 .help("to make it text on purpose, put it in quotes")),
             None => Ok(text.into()),

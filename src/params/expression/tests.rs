@@ -1,3 +1,5 @@
+//! Checks that expressions mean what they would in Python.
+
 use serde_json::{Value, json};
 
 use super::Expression;

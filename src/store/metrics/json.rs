@@ -6,7 +6,7 @@ use regex::{Captures, Regex};
 use serde_json::Value;
 
 use super::{from_number, number};
-use crate::formats::room::{TABLE, VALUES};
+use crate::formats::budget::{MAX_VALUES, TABLE_COST};
 use crate::formats::scan;
 use crate::params::{Key, flatten};
 use crate::text::fit;
@@ -47,23 +47,24 @@ pub(super) struct Object {
 /// Problems continue a sentence that starts with the file's name.
 pub(super) fn object(text: &str) -> Result<Object, String> {
     let mut problem = None;
-    let inner = Some(text.trim()).filter(|text| text.len() > VALUES / 2 && text.starts_with('{'));
+    let inner =
+        Some(text.trim()).filter(|text| text.len() > MAX_VALUES / 2 && text.starts_with('{'));
     let fitting = inner.and_then(scan::enclosed).map(|inner| {
-        let (mut kept, mut room) = (String::from("{"), VALUES);
+        let (mut kept, mut budget) = (String::from("{"), MAX_VALUES);
         for entry in scan::items(inner) {
-            if let Some(left) = room.checked_sub(weight(entry)) {
-                room = left;
+            if let Some(left) = budget.checked_sub(weight(entry)) {
+                budget = left;
                 kept.extend([if kept.len() > 1 { "," } else { "" }, entry]);
             } else if problem.is_none() {
                 problem = Some(format!(
-                    "has more values than the limit of {VALUES}, so `{}` is left out",
+                    "has more values than the limit of {MAX_VALUES}, so `{}` is left out",
                     fit(entry, 30)
                 ));
             }
         }
         kept + "}"
     });
-    if fitting.is_none() && text.len() > VALUES / 2 && weight(text) > VALUES {
+    if fitting.is_none() && text.len() > MAX_VALUES / 2 && weight(text) > MAX_VALUES {
         return Err("is not one JSON object".to_owned());
     }
     let value = parse(fitting.as_deref().unwrap_or(text))
@@ -82,7 +83,7 @@ pub(super) fn object(text: &str) -> Result<Object, String> {
 /// How many values it counts as.
 fn weight(text: &str) -> usize {
     let of_mark =
-        |(_, byte, _)| if byte == b'{' { TABLE } else { usize::from(b",[".contains(&byte)) };
+        |(_, byte, _)| if byte == b'{' { TABLE_COST } else { usize::from(b",[".contains(&byte)) };
     1 + scan::marks(text).map(of_mark).sum::<usize>()
 }
 

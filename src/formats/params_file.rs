@@ -1,21 +1,24 @@
-//! The parameters that `--params` gives. What bare text means depends on the experiment that takes it.
+//! Reads the file that `--params` names. Unquoted text in INI and YAML takes the type of its
+//! parameter, so such a file is parsed again for each experiment.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use super::room::{Room, VALUES};
-use super::{extension, ini, json, read, yaml};
+use super::budget::{MAX_VALUES, ValueBudget};
+use super::decode::{extension, read};
+use super::{ini, json, yaml};
 use crate::error::{Error, Place, Result, Source, shown};
-use crate::params::literal::{Kind, Kinds};
+use crate::params::literal::{ParamKind, ParamKinds};
 use crate::params::node::{Assignment, Node};
 use crate::params::{Key, toml};
 
-type Parse = fn(&Arc<Source>, Kinds<'_>) -> Result<Node>;
+type Parse = fn(&Arc<Source>, ParamKinds<'_>) -> Result<Node>;
 
 #[derive(Clone)]
 pub(crate) struct ParamsFile {
     assignments: Arc<[Assignment]>,
-    /// For a format with bare text, whose `assignments` have only their keys right.
+    /// The parser and text of an INI or YAML file. For those, only the keys of `assignments` are
+    /// reliable.
     unsettled: Option<(Parse, Arc<Source>)>,
 }
 
@@ -32,14 +35,15 @@ impl ParamsFile {
             }
         };
         let source = read(path)?;
-        let assignments = parse(&source, &|_| Some(Kind::Unsettled))?.assignments()?;
+        let assignments = parse(&source, &|_| Some(ParamKind::Unsettled))?.assignments()?;
         if assignments.is_empty() {
             return Err(Error::usage(format!("{} sets no parameter", shown(path)))
                 .help("check that it was saved whole"));
         }
-        let mut room = Room::new(VALUES);
+        let mut budget = ValueBudget::new(MAX_VALUES);
         for assignment in &assignments {
-            room.take_value(&assignment.value)
+            budget
+                .take_value(&assignment.value)
                 .map_err(|error| error.at(&Place::named(shown(path))))?;
         }
         Ok(Self {
@@ -48,6 +52,7 @@ impl ParamsFile {
         })
     }
 
+    /// Wraps assignments whose values already have their types.
     pub(crate) fn settled(assignments: Vec<Assignment>) -> Self {
         Self { assignments: assignments.into(), unsettled: None }
     }
@@ -56,20 +61,21 @@ impl ParamsFile {
         self.assignments.iter().map(|assignment| &assignment.key)
     }
 
-    /// Those whose key is `taken`, for an experiment whose parameters are of these `kinds`.
+    /// Returns the assignments whose key is `taken`, read with the types that `kinds` gives.
     pub(crate) fn assignments(
         &self,
         taken: impl Fn(&str) -> bool,
-        kinds: Kinds<'_>,
+        kinds: ParamKinds<'_>,
     ) -> Result<Vec<Assignment>> {
         let Some((parse, source)) = &self.unsettled else {
             return Ok(self.assignments.iter().filter(|it| taken(&it.key)).cloned().collect());
         };
-        // What is for other experiments is not judged here.
+        // A value that is meant for another experiment must not be refused for this one's types.
         let is_for_others = |key: &str| {
             self.assignments.binary_search_by(|it| (*it.key).cmp(key)).is_ok() && !taken(key)
         };
-        let kinds = |key: &str| if is_for_others(key) { Some(Kind::Unsettled) } else { kinds(key) };
+        let kinds =
+            |key: &str| if is_for_others(key) { Some(ParamKind::Unsettled) } else { kinds(key) };
         let mut assignments = parse(source, &kinds)?.assignments()?;
         assignments.retain(|it| taken(&it.key));
         Ok(assignments)

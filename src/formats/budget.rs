@@ -1,23 +1,26 @@
-//! How many values a file may hold. In memory a value takes far more than its few bytes of text.
+//! Limits how many values a file may hold. In memory a value takes far more than its few bytes of
+//! text, so a limit on the file's size is not enough.
 
 use serde_json::Value;
 
 use crate::error::{Error, Result};
 
-/// In a file of parameters, in one case of a sweep, and in one object of metrics.
-pub(crate) const VALUES: usize = 1_000_000;
-pub(super) const SWEEP_VALUES: usize = 5_000_000;
-/// What a table counts as.
-pub(crate) const TABLE: usize = 10;
-/// A string counts once more for each so many bytes.
+/// The most values in a file of parameters, in one case of a sweep, or in one object of metrics.
+pub(crate) const MAX_VALUES: usize = 1_000_000;
+/// The most values in a whole sweep file.
+pub(super) const MAX_SWEEP_VALUES: usize = 5_000_000;
+/// A table counts as this many values.
+pub(crate) const TABLE_COST: usize = 10;
+/// A string counts as one more value for each this many bytes.
 const TEXT_BYTES: usize = 256;
 
-pub(super) struct Room {
+/// The number of values that a reader may still create.
+pub(super) struct ValueBudget {
     limit: usize,
     left: usize,
 }
 
-impl Room {
+impl ValueBudget {
     pub(super) fn new(limit: usize) -> Self {
         Self { limit, left: limit }
     }
@@ -27,7 +30,8 @@ impl Room {
             .help("keep data in a file of its own, and make its path a parameter")
     }
 
-    /// Before `text` is parsed, refuses what is surely too much. `separators` part its values.
+    /// Refuses text that surely holds too many values, before it is parsed. `separators` are the
+    /// bytes that stand between values.
     pub(super) fn check(&self, text: &str, separators: &[u8]) -> Result {
         let marks = |byte: u8| match byte {
             b'[' | b'{' => 4,
@@ -40,6 +44,7 @@ impl Room {
         Ok(())
     }
 
+    /// Spends part of the budget, and fails if too little is left.
     pub(super) fn take(&mut self, values: usize) -> Result {
         self.left = self.left.checked_sub(values).ok_or_else(|| self.too_many())?;
         Ok(())
@@ -50,7 +55,7 @@ impl Room {
     }
 
     pub(super) fn take_value(&mut self, value: &Value) -> Result {
-        self.take(if value.is_object() { TABLE } else { 1 })?;
+        self.take(if value.is_object() { TABLE_COST } else { 1 })?;
         match value {
             Value::String(text) => self.take_text(text),
             Value::Array(items) => items.iter().try_for_each(|item| self.take_value(item)),
