@@ -171,7 +171,7 @@ impl<'a> DeclaredNeeds<'a> {
         if let Some(search) = plan.searches.first() {
             let error = Error::usage(format!(
                 "`{pattern}` names the search {}, whose runs are not known in advance",
-                search.folder()
+                search.trials.folder()
             ));
             return Err(error.help(
                 "run the search first, and pass what `cargo exp best` prints to `--params`",

@@ -56,11 +56,6 @@ impl Entry {
         if let Found::Record(summary) = &self.found { Some(summary) } else { None }
     }
 
-    /// Whether it only stands for trials to come.
-    pub(crate) fn is_example(&self) -> bool {
-        self.declaration.as_ref().is_some_and(|declaration| declaration.is_example)
-    }
-
     pub(crate) fn is_stored(&self) -> bool {
         matches!(self.found, Found::Record(_) | Found::Damaged)
     }

@@ -84,8 +84,12 @@ impl<'a> Judge<'a> {
 
     /// Ahead of need, on all cores.
     pub(crate) fn hash_inputs<'e>(&mut self, entries: impl Iterator<Item = &'e Entry>) {
-        let mut inputs: HashSet<_> =
-            entries.flat_map(|entry| self.inputs_of(entry).unwrap_or_default()).collect();
+        let inputs = entries.flat_map(|entry| self.inputs_of(entry).unwrap_or_default()).collect();
+        self.hash_all(inputs);
+    }
+
+    /// Hashes `inputs` on all cores, and remembers the hashes.
+    pub(crate) fn hash_all(&mut self, mut inputs: HashSet<Input>) {
         inputs.retain(|input| !self.inputs.contains_key(input));
         if !inputs.is_empty() {
             let hashes = &self.hashes;

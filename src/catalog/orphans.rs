@@ -23,9 +23,7 @@ pub(crate) fn matches(
     flags: Resources,
 ) -> Result<Vec<(usize, Entry)>> {
     let is_vacant = |entry: &Entry| {
-        matches!(entry.found, Found::Nothing | Found::Foreign(_))
-            && !entry.name.is_tmp()
-            && !entry.is_example()
+        matches!(entry.found, Found::Nothing | Found::Foreign(_)) && !entry.name.is_tmp()
     };
     let Some(experiment) =
         entries.iter().find(|entry| is_vacant(entry)).and_then(Entry::experiment)

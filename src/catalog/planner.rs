@@ -26,16 +26,26 @@ pub(crate) struct Plan {
     pub(crate) runs: Vec<Planned>,
     /// Those that have a selected run.
     pub(crate) expansions: Vec<Arc<Expansion>>,
-    /// Those that are selected, or have a selected run. `runs` has those of the trials that are made.
-    pub(crate) searches: Vec<Trials>,
-    /// Of these searches.
-    pub(crate) examples: Vec<Planned>,
+    /// The searches that are selected or have a selected run. Their stored trials are in `runs`.
+    pub(crate) searches: Vec<PlannedSearch>,
     /// Of whole experiments or flags. Those of single runs are with the runs.
     pub(crate) problems: Vec<Error>,
     pub(crate) warnings: Vec<String>,
 }
 
+/// A search with the trials that it has made.
+pub(crate) struct PlannedSearch {
+    pub(crate) trials: Trials,
+    /// Runs from across its space, which show its mistakes and what it will need.
+    pub(crate) samples: Vec<Planned>,
+}
+
 impl Plan {
+    /// The runs to check for mistakes: the selected ones, and the samples of each search.
+    pub(crate) fn runs_to_check(&self) -> impl Iterator<Item = &Planned> {
+        self.runs.iter().chain(self.searches.iter().flat_map(|search| &search.samples))
+    }
+
     /// Takes in the selected runs of `expansion`, if it has any or is a selected search.
     fn add(&mut self, expansion: Arc<Expansion>, selector: &Selector, store: &Store) -> Result {
         let mut runs = Vec::new();
@@ -47,8 +57,8 @@ impl Plan {
             if !selector.matches(trials.folder().as_str()) && runs.is_empty() {
                 return Ok(());
             }
-            self.examples.extend(expansion.examples(&trials.search)?);
-            self.searches.push(trials);
+            let samples = expansion.sample_runs(&trials.search)?;
+            self.searches.push(PlannedSearch { trials, samples });
         } else {
             runs = expansion.runs(selector)?;
             if runs.is_empty() {
@@ -289,7 +299,7 @@ impl Planner<'_> {
 }
 
 fn programs(plan: &Plan) -> impl Iterator<Item = (&Planned, &Target)> {
-    plan.runs.iter().chain(&plan.examples).map(|run| (run, &run.declaration.recipe.target))
+    plan.runs_to_check().map(|run| (run, &run.declaration.recipe.target))
 }
 
 /// So that no typed binary is built for a plan that names a program which cannot be had.

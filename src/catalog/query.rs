@@ -134,8 +134,8 @@ impl Catalog {
         let plan = self.planner().plan_without_building(selector, overrides);
         plan.warnings.iter().for_each(|problem| self.screen.warn(problem));
         let mut problems = Problems::default();
-        problems.extend(plan.problems, None);
-        for run in plan.runs.iter().chain(&plan.examples).filter(|_| is_strict) {
+        problems.extend(plan.problems.clone(), None);
+        for run in plan.runs_to_check().filter(|_| is_strict) {
             problems.extend(run.problems.clone(), Some(&run.name));
         }
         match problems.into_result() {

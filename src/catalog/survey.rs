@@ -26,12 +26,11 @@ pub(crate) fn declared(catalog: &Catalog, planned: Vec<Planned>) -> Vec<Entry> {
     entries
 }
 
-/// Fills in what is stored of declared runs. Examples and temporary runs start from nothing.
+/// Fills in what is stored of declared runs. Temporary runs start from nothing.
 pub(crate) fn look_up_all(catalog: &Catalog, entries: &mut [Entry]) {
     let groups = catalog.store.groups();
     let look = |entry: &mut Entry| {
-        let may_be_stored = !entry.is_example() && !entry.name.is_tmp();
-        if may_be_stored && groups.iter().any(|group| group == entry.name.group()) {
+        if !entry.name.is_tmp() && groups.iter().any(|group| group == entry.name.group()) {
             look_up(catalog, entry);
         }
     };

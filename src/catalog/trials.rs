@@ -78,18 +78,26 @@ pub(crate) struct Trials {
 }
 
 impl Trials {
-    /// None are found yet. `None` if the experiment has no search.
+    /// Creates an empty set; `find` loads the trials. Returns `None` if the experiment has no search.
     pub(crate) fn of(expansion: &Arc<Expansion>, tmp: Option<String>) -> Option<Self> {
-        let search = expansion.search()?.clone();
-        Some(Self {
-            space: expansion.space(&search),
+        Some(Self::new(expansion, expansion.search()?, tmp))
+    }
+
+    /// An empty set for the same search, in the temporary folder of the launch `tmp` if there is one.
+    pub(crate) fn emptied(&self, tmp: Option<String>) -> Self {
+        Self::new(&self.expansion, &self.search, tmp)
+    }
+
+    fn new(expansion: &Arc<Expansion>, search: &Search, tmp: Option<String>) -> Self {
+        Self {
+            space: expansion.space(search),
             expansion: Arc::clone(expansion),
-            search,
+            search: search.clone(),
             tmp,
             made: Vec::new(),
             places: HashMap::new(),
             seen: HashMap::new(),
-        })
+        }
     }
 
     /// The experiment's, below which all its runs lie.
@@ -97,6 +105,12 @@ impl Trials {
         self.placed(RunName::new(&self.expansion.resolver.experiment.path()))
     }
 
+    /// Whether `run` lies in the search's folder.
+    pub(crate) fn holds(&self, run: &RunName) -> bool {
+        run.as_str().strip_prefix(self.folder().as_str()).is_some_and(|rest| rest.starts_with('/'))
+    }
+
+    /// Moves a declared name into the temporary folder, if the search has one.
     fn placed(&self, name: RunName) -> RunName {
         self.tmp.as_ref().map(|launch| name.in_tmp(launch)).unwrap_or(name)
     }
@@ -260,6 +274,7 @@ impl Catalog {
         if !experiments.any(|it| it.has_search() && selector.may_match(&it.path())) {
             return Vec::new();
         }
-        self.planner().plan_without_building(&selector, overrides).searches
+        let plan = self.planner().plan_without_building(&selector, overrides);
+        plan.searches.into_iter().map(|search| search.trials).collect()
     }
 }

@@ -10,7 +10,7 @@ use super::sweep::{Distribution, Form, Sweep, read_distribution};
 use crate::error::{Place, Result};
 use crate::params::node::Node;
 use crate::params::template::Template;
-use crate::params::{Key, overlap};
+use crate::params::{Key, Params, overlap};
 
 /// The combinations of values that decide a search's programs and needs. All are prepared before it starts.
 const MAX_PREPARED: u64 = 256;
@@ -118,8 +118,13 @@ impl Search {
     }
 }
 
-/// What stands between braces in the patterns of `needs`.
-pub(crate) fn names_in_needs(settings: &Settings) -> impl Iterator<Item = &str> {
+/// The parameters among `params` that decide which runs a run needs.
+pub(crate) fn deciding_needs(settings: &Settings, params: &Params) -> Params {
+    params.clone().split_off(|key| names_in_needs(settings).any(|name| overlap(name, key)))
+}
+
+/// The placeholders in the patterns of `needs`.
+fn names_in_needs(settings: &Settings) -> impl Iterator<Item = &str> {
     let parts = settings.needs.iter().flat_map(|(pattern, _)| pattern.split('{').skip(1));
     parts.filter_map(|part| Some(part.split_once('}')?.0))
 }

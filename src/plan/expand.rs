@@ -298,7 +298,6 @@ impl Expansion {
                     recent.shared(Resources { is_repeated: resolver.recipe.repeats, ..resources })
                 }),
                 resolver,
-                is_example: false,
             },
             params,
             volatile,

@@ -18,8 +18,6 @@ pub(crate) struct Declaration {
     pub(crate) recipe: Arc<Recipe>,
     /// As the manifest gives them; flags go on top. Shared like the recipe.
     pub(crate) resources: Arc<Resources>,
-    /// It stands for the trials that a search is yet to make, and is never executed.
-    pub(crate) is_example: bool,
 }
 
 impl Declaration {

@@ -1,4 +1,4 @@
-//! A search's trials as runs: those of one point, and examples that stand for the trials to come.
+//! The runs that make up a search's trials.
 
 use super::select::Selector;
 use super::space::Space;
@@ -9,9 +9,9 @@ use crate::manifest::sweep::Sweep;
 use crate::params::{Params, overlap};
 use crate::search::cube::{self, Dimension, Position, Random};
 
-/// Draws that may be ruled out before an example is given up.
-const EXAMPLE_DRAWS: usize = 2000;
-/// Of a choice, so many values get an example of their own.
+/// After this many draws that are all ruled out, a part of the space counts as forbidden.
+const SAMPLE_DRAWS: usize = 2000;
+/// At most this many values of a choice are checked before the search starts.
 const CHOICES_CHECKED: u64 = 32;
 
 impl Expansion {
@@ -63,11 +63,12 @@ impl Expansion {
         runs.next()?.filter(|_| !has_checks || runs.all(|run| run.is_some()))
     }
 
-    /// Runs that are never executed. They show a plan's mistakes before it starts, and have every program and need that a trial may.
-    pub(crate) fn examples(&self, search: &Search) -> Result<Vec<Planned>> {
+    /// Plans trials across the space, so that mistakes show before the search starts.
+    /// Between them they have every program and every needed run that a trial may have.
+    pub(crate) fn sample_runs(&self, search: &Search) -> Result<Vec<Planned>> {
         let space = self.space(search);
         let mut random = Random::new(search.seed, u64::MAX);
-        let mut example = |fixed: &[(usize, f64)], draws: usize| {
+        let mut sample = |fixed: &[(usize, f64)], draws: usize| {
             let mut draw = || {
                 let mut position: Position = random.position(&space.dimensions());
                 for (index, coordinate) in fixed {
@@ -83,26 +84,23 @@ impl Expansion {
             .filter(|(_, scale)| scale.is_prepared)
             .map(|(index, scale)| (index, scale.dimension))
             .unzip();
-        let mut examples = Vec::new();
+        let mut samples = Vec::new();
         for combination in 0..cube::size(&dimensions).unwrap_or(0) {
             let fixed = prepared.iter().copied().zip(cube::nth(&dimensions, combination));
-            examples.extend(example(&fixed.collect::<Vec<_>>(), EXAMPLE_DRAWS)?);
+            samples.extend(sample(&fixed.collect::<Vec<_>>(), SAMPLE_DRAWS)?);
         }
-        if examples.is_empty() {
+        if samples.is_empty() {
             let error = search.place.error(format!(
-                "`where` and `check` rule out all of {EXAMPLE_DRAWS} proposals of this search"
+                "`where` and `check` rule out all of {SAMPLE_DRAWS} proposals of this search"
             ));
             return Err(error.help("loosen them, or narrow the search to where they hold"));
         }
         for (index, scale) in scales().filter(|(_, scale)| !scale.is_prepared) {
             for coordinate in telling_coordinates(scale.dimension) {
-                examples.extend(example(&[(index, coordinate)], 8)?.into_iter().take(1));
+                samples.extend(sample(&[(index, coordinate)], 8)?.into_iter().take(1));
             }
         }
-        for run in &mut examples {
-            run.declaration.is_example = true;
-        }
-        Ok(examples)
+        Ok(samples)
     }
 }
 

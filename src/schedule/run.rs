@@ -1,4 +1,4 @@
-//! `run`: from a selection to a workload.
+//! The `run` command turns a selection into a workload, and starts it.
 
 use std::collections::hash_map::Entry::{Occupied, Vacant};
 use std::collections::{HashMap, HashSet};
@@ -9,8 +9,9 @@ use super::adoption::adopt;
 use super::decision::{Decided, Decision, RunReason, decide_all};
 use super::dispatch::dispatch;
 use super::options::LaunchOptions;
-use super::search::{self, Searching};
-use super::source_state::{snapshot, sources};
+use super::search;
+use super::source_state::{SourceState, snapshot, sources};
+use super::staged_search::StagedSearch;
 use super::stages::{Request, Stage, Staged, stages};
 use super::warnings::warn_of_old_results;
 use super::workload::{JobSettings, Workload};
@@ -24,65 +25,112 @@ use crate::catalog::planner::Planner;
 use crate::error::{Error, Result};
 use crate::execute::job::{Intent, Job};
 use crate::model::RunName;
+use crate::model::recipe::Recipe;
 use crate::model::state::State;
 use crate::model::summary::Summary;
 use crate::plan::Declaration;
 use crate::text::shell_word;
 
+/// Builds what `request` selects, and executes or submits the runs that are not done.
 pub(crate) fn run(
     catalog: &Catalog,
     request: &Request,
     options: &LaunchOptions,
 ) -> Result<Summary> {
     let builds = Builds::new(catalog.builder());
-    let mut judge = Judge::new(Planner { catalog, builds: Some(&builds) }, options.resources);
-    let Staged { mut stages, searches, launched } = stages(catalog, request, &builds, &mut judge)?;
-    if stages.is_empty() {
+    let planner = Planner { catalog, builds: Some(&builds) };
+    let mut judge = Judge::new(planner, options.resources);
+    let Staged { mut stages, mut searches, launched } =
+        stages(catalog, request, &builds, &mut judge)?;
+    if stages.is_empty() && searches.is_empty() {
         catalog.screen.note(request.query.why_empty());
     }
-    let early = build_and_survey(catalog, &mut stages, &builds, &mut judge)?;
-    let vacated = adopt(Planner { catalog, builds: Some(&builds) }, &mut stages, options)?;
+    let early_snapshot = build_and_survey(catalog, &mut stages, &searches, &builds, &mut judge)?;
+    let vacated = adopt(planner, &mut stages, options)?;
     judge.forget_needed();
-    let mut decided = decide_all(stages, request, options.resources, &mut judge)?;
+    let decided = decide_all(stages, request, options.resources, &mut judge)?;
+    warn_of_old_results(catalog.screen, &decided);
+    let preview = if options.dry_run { preview(&decided, &searches) } else { Vec::new() };
+    let mut to_report: Vec<_> =
+        searches.iter().map(|it| it.trials.emptied(it.trials.tmp.clone())).collect();
+    searches.retain(|search| has_work(search, &decided));
+
     let mut workload = Workload::default();
     workload.launched = Some(launched);
-    workload.searches =
-        searches.into_iter().map(|trials| Searching::new(trials, options)).collect();
-    search::drop_idle_examples(&mut decided, &workload.searches);
-    warn_of_old_results(catalog.screen, &decided);
-    let runs = decided.iter().filter(|run| options.dry_run && !run.entry.is_example());
-    let searches = workload.searches.iter().filter(|_| options.dry_run);
-    let preview: Vec<_> =
-        runs.map(Decided::preview).chain(searches.map(Searching::preview)).collect();
-
-    workload.in_the_way = enclosing_runs(catalog, &decided, &vacated, request.force)?;
-    // Collected, and not pushed, so that it takes over the memory of `decided`.
-    let mut to_run: Vec<_> = decided
-        .into_iter()
-        .filter_map(|Decided { entry, decision, .. }| {
-            match decision {
-                Decision::Run(why) => return Some((why, entry)),
-                Decision::Skip => workload.skip(&entry),
-                Decision::Refuse(error) => workload.refused.push(error),
-            }
-            None
-        })
-        .collect();
-    if !to_run.is_empty() {
+    workload.in_the_way = enclosing_runs(catalog, &decided, &searches, &vacated, request.force)?;
+    let to_run = set_apart(decided, &mut workload);
+    if !to_run.is_empty() || !searches.is_empty() {
         // A real build may have written Cargo.lock, or seen edits.
-        let early = early.filter(|_| !builds.has_compiled());
-        let sources =
-            sources(catalog, early.unwrap_or_else(|| snapshot(catalog, builds.start)), options)?;
+        let early_snapshot = early_snapshot.filter(|_| !builds.has_compiled());
+        let snapshot = early_snapshot.unwrap_or_else(|| snapshot(catalog, builds.start));
+        let sources = sources(catalog, snapshot, options)?;
+        let maker = JobMaker { catalog, options, builds: &builds, sources: &sources };
+        maker.add_runs(to_run, &mut judge, &mut workload)?;
+        maker.add_searches(searches, &mut judge, &mut workload)?;
+    }
+    workload.hashes = Some(judge.into_hashes());
+    // A search that is left to Slurm has nothing to report yet.
+    for submitted in workload.searches.iter().filter(|it| it.slurm.is_some() && !options.wait) {
+        to_report.retain(|trials| trials.folder() != submitted.plan.folder);
+    }
+    let summary = dispatch(catalog, workload, &preview, options)?;
+    for trials in to_report.into_iter().filter(|_| !options.dry_run) {
+        search::report(catalog, trials)?;
+    }
+    Ok(summary)
+}
+
+/// The lines that a dry run prints.
+fn preview(decided: &[Decided], searches: &[StagedSearch]) -> Vec<String> {
+    let searches = searches.iter().map(|search| search::preview(&search.trials));
+    decided.iter().map(Decided::preview).chain(searches).collect()
+}
+
+/// Whether a search has trials to make or runs to execute.
+fn has_work(StagedSearch { trials, .. }: &StagedSearch, decided: &[Decided]) -> bool {
+    let mut to_run = decided.iter().filter(|run| matches!(run.decision, Decision::Run(_)));
+    trials.to_come() > 0 || to_run.any(|run| trials.holds(&run.entry.name))
+}
+
+/// Notes the skipped and refused runs in `workload`, and returns the others.
+fn set_apart(decided: Vec<Decided>, workload: &mut Workload) -> Vec<(RunReason, Entry)> {
+    // Collecting, unlike pushing, reuses the memory of `decided`.
+    let to_run = decided.into_iter().filter_map(|Decided { entry, decision, .. }| {
+        match decision {
+            Decision::Run(why) => return Some((why, entry)),
+            Decision::Skip => workload.skip(&entry),
+            Decision::Refuse(error) => workload.refused.push(error),
+        }
+        None
+    });
+    to_run.collect()
+}
+
+/// Turns declared runs and searches into jobs, once their programs are built.
+struct JobMaker<'a> {
+    catalog: &'a Catalog,
+    options: &'a LaunchOptions,
+    builds: &'a Builds<'a>,
+    sources: &'a SourceState,
+}
+
+impl JobMaker<'_> {
+    fn add_runs(
+        &self,
+        mut to_run: Vec<(RunReason, Entry)>,
+        judge: &mut Judge<'_>,
+        workload: &mut Workload,
+    ) -> Result {
+        let Self { catalog, options, builds, sources } = *self;
         judge.hash_inputs(to_run.iter().map(|(_, entry)| entry).filter(|_| !options.dry_run));
-        in_rounds(&mut to_run, &mut judge);
+        in_rounds(&mut to_run, judge);
         let mut by_experiment = HashMap::new();
         for (why, entry) in to_run {
             let intent = why.intent(&entry);
             let needs = judge.needs.of(&entry)?;
             let continued = entry.summary().filter(|_| !matches!(intent, Intent::Replace(_)));
             let attempts_seen = continued.map_or(0, |summary| summary.attempts);
-            let Some(Declaration { resolver, recipe, resources, is_example }) = entry.declaration
-            else {
+            let Some(Declaration { resolver, recipe, resources }) = entry.declaration else {
                 continue;
             };
             let settings = match by_experiment.entry(Arc::as_ptr(&resolver.experiment)) {
@@ -95,7 +143,7 @@ pub(crate) fn run(
                 name: entry.name,
                 params: entry.params,
                 volatile: entry.volatile,
-                program: workload.program(&recipe.target, &builds, &sources)?,
+                program: workload.program(&recipe.target, builds, sources)?,
                 recipe,
                 setup: Arc::clone(&settings.setup),
                 resources: options.resources.or(*resources),
@@ -103,61 +151,72 @@ pub(crate) fn run(
                 intent,
                 attempts_seen,
             };
-            match workload.searches.iter_mut().find(|search| is_example && search.owns(&job.name)) {
-                Some(search) => search.plan.examples.push(job),
-                None => workload.add(job, settings),
-            }
+            workload.add(job, settings);
         }
+        Ok(())
     }
-    workload.hashes = Some(judge.into_hashes());
-    let searches: Vec<_> = workload
-        .searches
-        .iter()
-        .filter(|it| !options.dry_run && (it.slurm.is_none() || options.wait || !it.has_work()))
-        .map(|it| it.plan.clone())
-        .collect();
-    let summary = dispatch(catalog, workload, &preview, options)?;
-    searches.iter().try_for_each(|plan| search::report(catalog, plan))?;
-    Ok(summary)
+
+    fn add_searches(
+        &self,
+        searches: Vec<StagedSearch>,
+        judge: &mut Judge<'_>,
+        workload: &mut Workload,
+    ) -> Result {
+        let Self { catalog, options, builds, sources } = *self;
+        for mut search in searches {
+            if !options.dry_run {
+                judge.hash_all(std::mem::take(&mut search.inputs));
+            }
+            let experiment = &search.trials.expansion.resolver.experiment;
+            let settings = JobSettings::new(catalog, &experiment.settings, options)?;
+            workload.add_search(search, &settings, options.resources, (builds, sources))?;
+        }
+        Ok(())
+    }
 }
 
-/// While Cargo builds, the records are read. If something is then sure to run, git is asked too, and its answer returned.
+/// Builds the programs, and reads the records meanwhile. If something is then likely to run, it
+/// also asks git for the state of the source, and returns that.
 fn build_and_survey(
     catalog: &Catalog,
     stages: &mut [Stage],
+    searches: &[StagedSearch],
     builds: &Builds<'_>,
     judge: &mut Judge<'_>,
 ) -> Result<Option<Result<Option<Snapshot>>>> {
-    let declarations =
-        stages.iter().flat_map(|stage| &stage.entries).flat_map(|entry| &entry.declaration);
-    let mut recipes: Vec<_> = declarations.map(|declaration| &declaration.recipe).collect();
+    let mut recipes: Vec<_> = recipes_of(stages, searches).map(|(_, recipe)| recipe).collect();
     recipes.dedup_by_key(|recipe| Arc::as_ptr(recipe));
     let recipes: Vec<_> = recipes.into_iter().cloned().collect();
     let requests =
         recipes.iter().map(|recipe| BuildRequest { target: &recipe.target, is_typed: false });
-    let (built, early) = std::thread::scope(|scope| {
+    let (built, early_snapshot) = std::thread::scope(|scope| {
         let reader = scope.spawn(|| {
             for stage in &mut *stages {
                 stage.survey(catalog);
             }
             let mut entries = stages.iter().flat_map(|stage| &stage.entries);
-            entries
-                .any(|entry| entry.state == State::Pending)
+            (!searches.is_empty() || entries.any(|entry| entry.state == State::Pending))
                 .then(|| snapshot(catalog, builds.start))
         });
         (builds.ensure(requests), reader.join().unwrap_or_else(|panic| resume_unwind(panic)))
     });
     built.map_err(|error| {
-        let entries = stages.iter().flat_map(|stage| &stage.entries);
-        builds.blame(
-            error,
-            entries.filter_map(|entry| {
-                Some((&entry.name, &entry.declaration.as_ref()?.recipe.target))
-            }),
-        )
+        builds.blame(error, recipes_of(stages, searches).map(|(name, it)| (name, &it.target)))
     })?;
     recipes.iter().try_for_each(|recipe| judge.binary(&recipe.target).map(drop))?;
-    Ok(early)
+    Ok(early_snapshot)
+}
+
+/// Each recipe of the runs and searches, with the name to blame if its program does not build.
+fn recipes_of<'a>(
+    stages: &'a [Stage],
+    searches: &'a [StagedSearch],
+) -> impl Iterator<Item = (&'a RunName, &'a Arc<Recipe>)> {
+    let entries = stages.iter().flat_map(|stage| &stage.entries);
+    let of_runs = entries.filter_map(|it| Some((&it.name, &it.declaration.as_ref()?.recipe)));
+    let of_searches =
+        searches.iter().flat_map(|it| it.recipes.iter().map(|recipe| (&it.signature, recipe)));
+    of_runs.chain(of_searches)
 }
 
 /// Puts all first repeats before any second one, so that drift hits every contender alike. A run still comes after those that it needs.
@@ -179,21 +238,22 @@ fn in_rounds(runs: &mut [(RunReason, Entry)], judge: &mut Judge<'_>) {
     runs.sort_by_cached_key(|(_, entry)| rounds[&entry.name]);
 }
 
-/// Runs that were leaves until their experiment got a sweep.
+/// Finds stored runs whose directories would hold new runs, as when an experiment gets a sweep.
+/// Without `force`, such a run is an error.
 fn enclosing_runs(
     catalog: &Catalog,
     decided: &[Decided],
+    searches: &[StagedSearch],
     vacated: &HashSet<RunName>,
     force: bool,
 ) -> Result<Vec<RunName>> {
     let mut parents = HashSet::new();
-    let new =
-        decided.iter().map(|run| &run.entry).filter(|entry| matches!(entry.found, Found::Nothing));
+    let new = decided.iter().filter(|run| matches!(run.entry.found, Found::Nothing));
     let outer: HashSet<_> = new
-        .filter(|entry| {
-            parents.insert(entry.name.as_str().rsplit_once('/').map(|(parent, _)| parent))
-        })
-        .filter_map(|entry| catalog.store.enclosing_run(&entry.name))
+        .map(|run| &run.entry.name)
+        .chain(searches.iter().map(|search| &search.signature))
+        .filter(|name| parents.insert(name.as_str().rsplit_once('/').map(|(parent, _)| parent)))
+        .filter_map(|name| catalog.store.enclosing_run(name))
         .filter(|outer| !vacated.contains(outer))
         .collect();
     match outer.iter().next() {

@@ -1,32 +1,34 @@
-//! From a selection to stages: needed runs pulled in, everything checked, and each experiment after those that it needs.
+//! Turns a selection into stages: it pulls in needed runs, checks everything, and puts each
+//! experiment after those that it needs.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::staged_search::StagedSearch;
 use super::surroundings::verify_surroundings;
+use super::verify::{MustAccept, verify};
 use crate::build::builds::Builds;
-use crate::build::typed;
 use crate::catalog::declared_needs::DeclaredNeeds;
 use crate::catalog::entry::{Entry, Found};
 use crate::catalog::judge::Judge;
 use crate::catalog::kept::Launched;
-use crate::catalog::planner::Planner;
+use crate::catalog::planner::{Plan, PlannedSearch, Planner};
 use crate::catalog::query::Query;
-use crate::catalog::trials::Trials;
 use crate::catalog::{Catalog, survey};
 use crate::error::{Error, Result, exit};
 use crate::execute::capacity::check_cores;
 use crate::manifest::Experiment;
 use crate::model::RunName;
-use crate::model::recipe::Recipe;
 use crate::model::resources::Resources;
 use crate::model::state::State;
-use crate::plan::Declaration;
+use crate::plan::Planned;
 use crate::plan::overrides::Overrides;
 use crate::plan::problems::{Problems, dependency_order};
+use crate::plan::select::Selector;
 
 pub(crate) const HOW_TO_START: &str = "make one with `cargo exp new NAME`, or register a binary that you have with `cargo exp new NAME --bin BINARY`";
 
+/// What `run` or `check` is asked to do.
 #[derive(Clone, Default)]
 pub(crate) struct Request {
     pub(crate) query: Query,
@@ -41,15 +43,17 @@ pub(crate) struct Request {
 pub(crate) struct Stage {
     experiment: Arc<Experiment>,
     pub(crate) entries: Vec<Entry>,
-    /// What any of them needs.
+    /// The runs that any of the entries needs.
     needs: Vec<RunName>,
-    /// Not selected, but needed by something that is.
+    /// Whether the runs are here only because a selected run needs them.
     pub(crate) is_pulled_in: bool,
-    /// Whether its records have been read. That waits for the build, unless the selection depends on them.
+    /// Whether the records have been read. They are read during the build, unless the selection
+    /// depends on them.
     is_surveyed: bool,
 }
 
 impl Stage {
+    /// Reads what is stored of the runs, unless that has been done.
     pub(crate) fn survey(&mut self, catalog: &Catalog) {
         if !std::mem::replace(&mut self.is_surveyed, true) {
             survey::look_up_all(catalog, &mut self.entries);
@@ -57,143 +61,196 @@ impl Stage {
     }
 }
 
+/// A selection that has passed every check.
 pub(crate) struct Staged {
-    /// Each comes after those that it needs.
+    /// Each stage comes after those that it needs.
     pub(crate) stages: Vec<Stage>,
-    /// Those that are to go on. Their examples are among the entries.
-    pub(crate) searches: Vec<Trials>,
+    /// The searches that are selected as a whole, and so may make more trials.
+    pub(crate) searches: Vec<StagedSearch>,
     pub(crate) launched: Launched,
 }
 
-/// Every problem of the plan is in the one error.
+/// Plans and checks what `request` selects. The error, if any, lists every problem of the plan.
 pub(crate) fn stages(
     catalog: &Catalog,
     request: &Request,
     builds: &Builds<'_>,
     judge: &mut Judge<'_>,
 ) -> Result<Staged> {
-    if catalog.manifest.groups.is_empty() {
-        return Err(Error::usage("the workspace declares no experiments").help(HOW_TO_START));
-    }
-    let selector = catalog.selector_of(&request.query)?;
-    let plan = Planner { catalog, builds: Some(builds) }.plan(&selector, &request.overrides)?;
-    plan.warnings.iter().for_each(|problem| catalog.screen.warn(problem));
+    let (query, selector) = (&request.query, catalog.selector_of(&request.query)?);
+    let mut plan = plan(catalog, &selector, &request.overrides, builds)?;
     let mut problems = Problems::default();
-    if plan.problems.is_empty() {
-        if let Some(stored) =
-            (plan.runs.is_empty() && selector.unmatched().is_some() && !selector.packages.is_set())
-                .then(|| survey::undeclared(catalog, &selector, &[], false).pop())
-                .flatten()
-        {
-            return Err(Error::usage(format!("{} is stored, but not declared", stored.name))
-                .help("continue it with `cargo exp resume`, or give the overrides that made it"));
-        }
-        selector.require_matches(|| catalog.all_names())?;
-    }
     problems.extend(plan.problems, None);
-    let mut entries: Vec<_> = plan.runs.into_iter().map(Entry::from).collect();
-    if request.query.narrows() {
-        survey::look_up_all(catalog, &mut entries);
-    }
-    if request.query.asks_for_flags() {
-        judge.flag_all(&mut entries)?;
-    }
-    catalog.narrow(&mut entries, &request.query)?;
-    let mut searches = plan.searches;
-    searches.retain(|search| !request.query.narrows() && selector.covers(search.folder().as_str()));
-    for search in &searches {
-        let is_its = |declaration: &Declaration| {
-            Arc::ptr_eq(&declaration.resolver.experiment, &search.expansion.resolver.experiment)
-        };
-        let is_its_entry = |entry: &Entry| entry.declaration.as_ref().is_some_and(is_its);
-        // A temporary search starts from nothing.
-        entries.retain(|entry| !(request.tmp && is_its_entry(entry)));
-        let end = entries.iter().rposition(is_its_entry).map_or(entries.len(), |last| last + 1);
-        let examples = plan.examples.iter().filter(|run| is_its(&run.declaration));
-        entries.splice(end..end, examples.cloned().map(Entry::from));
-    }
+    let mut entries = narrowed(catalog, plan.runs, query, judge)?;
+    plan.searches.retain(|it| !query.narrows() && selector.covers(it.trials.folder().as_str()));
     if request.tmp {
-        let launch = format!(
-            "{}-{}",
-            jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"),
-            &crate::text::new_id()[..4]
-        );
-        for entry in &mut entries {
-            (entry.name, entry.found, entry.state, entry.differences) =
-                (entry.name.in_tmp(&launch), Found::Nothing, State::Pending, Vec::new());
-        }
-        searches = searches
-            .iter()
-            .filter_map(|it| Trials::of(&it.expansion, Some(launch.clone())))
-            .collect();
+        make_temporary(&mut entries, &mut plan.searches);
     }
+    let (trials, samples): (Vec<_>, Vec<Vec<_>>) = (plan.searches.into_iter())
+        .map(|search| (search.trials, search.samples.into_iter().map(Entry::from).collect()))
+        .unzip();
     let mut stages = into_stages(entries, false);
     for stage in &mut stages {
-        stage.is_surveyed = request.query.narrows();
+        stage.is_surveyed = query.narrows();
     }
-    pull_in_needs(&mut stages, &mut judge.needs, &mut problems)?;
-    for stage in &stages {
-        verify(stage, builds, &catalog.workspace(), &mut problems)?;
+    pull_in_needs(&mut stages, &samples, &mut judge.needs, &mut problems)?;
+
+    let runs = stages.iter().map(|stage| (&stage.entries[..], MustAccept::All));
+    let to_check = runs.chain(samples.iter().map(|runs| (&runs[..], MustAccept::Some)));
+    for (entries, must_accept) in to_check.clone() {
+        verify(entries, must_accept, builds, &catalog.workspace(), &mut problems)?;
     }
     let may_redo = request.force || request.rerun_changed || request.rerun_stale;
-    verify_surroundings(catalog, &stages, may_redo, judge, &mut problems);
+    verify_surroundings(catalog, to_check.map(|(runs, _)| runs), may_redo, judge, &mut problems);
     let stages = in_dependency_order(stages).unwrap_or_else(|cycle| {
         problems.add(cycle, None);
         Vec::new()
     });
+    problems.into_result()?;
+
+    let of_searches = trials.iter().map(|trials| &trials.expansion.resolver.experiment);
+    let experiments = stages.iter().map(|stage| &stage.experiment).chain(of_searches);
     let launched = Launched {
-        experiments: stages.iter().map(|stage| stage.experiment.path()).collect(),
+        experiments: experiments.map(|experiment| experiment.path()).collect(),
         planned: if request.overrides.is_empty() { plan.expansions } else { Vec::new() },
     };
-    problems.into_result().map(|()| Staged { stages, searches, launched })
+    let searches = trials.into_iter().zip(&samples);
+    let searches = searches.map(|(trials, runs)| StagedSearch::new(trials, runs, judge)).collect();
+    Ok(Staged { stages, searches, launched })
 }
 
-/// Finds every problem that `run` would, and returns the number of runs.
+/// Finds every problem that `run` would find, and returns the number of runs.
 pub(crate) fn check(catalog: &Catalog, request: &Request) -> Result<usize> {
     let builds = Builds::new(catalog.builder());
     let mut judge = Judge::new(Planner { catalog, builds: Some(&builds) }, Resources::default());
     let Staged { stages, searches, .. } = stages(catalog, request, &builds, &mut judge)?;
-    let entries = || stages.iter().flat_map(|stage| &stage.entries);
-    let local = entries()
-        .flat_map(|entry| &entry.declaration)
-        .filter(|declaration| !declaration.experiment().settings.use_slurm);
-    check_cores(local.map(|declaration| &*declaration.resources))?;
-    let to_come = searches.iter().map(|it| it.to_come().saturating_mul(it.expansion.cases()));
-    Ok(to_come.fold(entries().filter(|entry| !entry.is_example()).count(), usize::saturating_add))
+    let is_local = |experiment: &Experiment| !experiment.settings.use_slurm;
+    let of_runs = (stages.iter().filter(|stage| is_local(&stage.experiment)))
+        .flat_map(|stage| stage.entries.iter().flat_map(|entry| &entry.declaration))
+        .map(|declaration| &*declaration.resources);
+    let of_searches = (searches.iter())
+        .filter(|search| is_local(&search.trials.expansion.resolver.experiment))
+        .flat_map(|search| &search.resources);
+    check_cores(of_runs.chain(of_searches))?;
+    let to_come = searches.iter().map(|StagedSearch { trials, .. }| {
+        trials.to_come().saturating_mul(trials.expansion.cases())
+    });
+    Ok(to_come.fold(stages.iter().map(|stage| stage.entries.len()).sum(), usize::saturating_add))
 }
 
+/// Plans the selection, and refuses patterns that match no declared run.
+fn plan(
+    catalog: &Catalog,
+    selector: &Selector,
+    overrides: &Overrides,
+    builds: &Builds<'_>,
+) -> Result<Plan> {
+    if catalog.manifest.groups.is_empty() {
+        return Err(Error::usage("the workspace declares no experiments").help(HOW_TO_START));
+    }
+    let plan = Planner { catalog, builds: Some(builds) }.plan(selector, overrides)?;
+    plan.warnings.iter().for_each(|problem| catalog.screen.warn(problem));
+    if !plan.problems.is_empty() {
+        return Ok(plan);
+    }
+    if plan.runs.is_empty()
+        && selector.unmatched().is_some()
+        && !selector.packages.is_set()
+        && let Some(stored) = survey::undeclared(catalog, selector, &[], false).pop()
+    {
+        return Err(Error::usage(format!("{} is stored, but not declared", stored.name))
+            .help("continue it with `cargo exp resume`, or give the overrides that made it"));
+    }
+    selector.require_matches(|| catalog.all_names())?;
+    Ok(plan)
+}
+
+/// Keeps the runs that the flags of `query` choose. Records are read only if the flags ask about them.
+fn narrowed(
+    catalog: &Catalog,
+    runs: Vec<Planned>,
+    query: &Query,
+    judge: &mut Judge<'_>,
+) -> Result<Vec<Entry>> {
+    let mut entries: Vec<_> = runs.into_iter().map(Entry::from).collect();
+    if query.narrows() {
+        survey::look_up_all(catalog, &mut entries);
+    }
+    if query.asks_for_flags() {
+        judge.flag_all(&mut entries)?;
+    }
+    catalog.narrow(&mut entries, query)?;
+    Ok(entries)
+}
+
+/// Moves the runs and searches into a new temporary folder, where they start from nothing.
+fn make_temporary(entries: &mut Vec<Entry>, searches: &mut [PlannedSearch]) {
+    let time = jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S");
+    let launch = format!("{time}-{}", &crate::text::new_id()[..4]);
+    for PlannedSearch { trials, samples } in searches {
+        entries.retain(|entry| !trials.holds(&entry.name));
+        *trials = trials.emptied(Some(launch.clone()));
+        for sample in samples {
+            sample.name = sample.name.in_tmp(&launch);
+        }
+    }
+    for entry in entries {
+        (entry.name, entry.found, entry.state, entry.differences) =
+            (entry.name.in_tmp(&launch), Found::Nothing, State::Pending, Vec::new());
+    }
+}
+
+/// Adds stages for the runs that the stages and the searches need, and for what those need in turn.
 fn pull_in_needs(
     stages: &mut Vec<Stage>,
+    search_samples: &[Vec<Entry>],
     needs: &mut DeclaredNeeds<'_>,
     problems: &mut Problems,
 ) -> Result {
-    if stages.iter().all(|stage| stage.experiment.settings.needs.is_empty()) {
+    let has_needs = |stage: &Stage| !stage.experiment.settings.needs.is_empty();
+    if search_samples.is_empty() && !stages.iter().any(has_needs) {
         return Ok(());
     }
     let mut present: HashSet<_> =
         stages.iter().flat_map(|stage| &stage.entries).map(|entry| entry.name.clone()).collect();
+    let mut missing_stages = |needed: &[RunName], needs: &DeclaredNeeds<'_>| {
+        let missing = needed.iter().filter(|run| present.insert((*run).clone()));
+        let planned = missing.filter_map(|run| needs.planned(run).cloned());
+        into_stages(planned.map(Entry::from).collect(), true)
+    };
+    for samples in search_samples {
+        stages.extend(missing_stages(&needed_by(samples, needs, problems)?, needs));
+    }
     let mut index = 0;
     while let Some(stage) = stages.get_mut(index) {
-        let mut lists: Vec<Arc<[RunName]>> = Vec::new();
-        for entry in &stage.entries {
-            match needs.of(entry) {
-                Ok(list) if lists.last().is_some_and(|last| Arc::ptr_eq(last, &list)) => {}
-                Ok(list) => lists.push(list),
-                Err(error) if error.code() == exit::USAGE => problems.add(error, Some(&entry.name)),
-                Err(error) => return Err(error),
-            }
-        }
-        stage.needs = lists.concat();
-        let missing = stage.needs.iter().filter(|run| present.insert((*run).clone()));
-        let missing =
-            missing.filter_map(|run| needs.planned(run).cloned()).map(Entry::from).collect();
-        stages.extend(into_stages(missing, true));
+        stage.needs = needed_by(&stage.entries, needs, problems)?;
+        let missing = missing_stages(&stage.needs, needs);
+        stages.extend(missing);
         index += 1;
     }
     Ok(())
 }
 
-/// A stage for each stretch of one experiment's runs. They are cut off the end, so that the first, often the only one, is not copied.
+/// The runs that any of `entries` needs. A mistake in a pattern is added to `problems`.
+fn needed_by(
+    entries: &[Entry],
+    needs: &mut DeclaredNeeds<'_>,
+    problems: &mut Problems,
+) -> Result<Vec<RunName>> {
+    let mut lists: Vec<Arc<[RunName]>> = Vec::new();
+    for entry in entries {
+        match needs.of(entry) {
+            Ok(list) if lists.last().is_some_and(|last| Arc::ptr_eq(last, &list)) => {}
+            Ok(list) => lists.push(list),
+            Err(error) if error.code() == exit::USAGE => problems.add(error, Some(&entry.name)),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(lists.concat())
+}
+
+/// Makes a stage of each stretch of one experiment's runs. Stretches are cut off the end, so that
+/// the first, which is often the only one, is not copied.
 fn into_stages(mut entries: Vec<Entry>, is_pulled_in: bool) -> Vec<Stage> {
     let mut stages = Vec::new();
     while let Some(last) = entries.last().and_then(|entry| entry.declaration.as_ref()) {
@@ -217,49 +274,7 @@ fn into_stages(mut entries: Vec<Entry>, is_pulled_in: bool) -> Vec<Stage> {
     stages
 }
 
-fn verify(stage: &Stage, builds: &Builds<'_>, workspace: &str, problems: &mut Problems) -> Result {
-    let place = &stage.experiment.place;
-    // Of each typed variant, the runs that nothing is known against.
-    let mut sound: Vec<(&Recipe, Vec<&Entry>)> = Vec::new();
-    for entry in &stage.entries {
-        let Some(declaration @ Declaration { resolver, recipe, .. }) = &entry.declaration else {
-            continue;
-        };
-        let mut errors = if entry.problems.is_empty() {
-            resolver.verify(&entry.params.merged(&entry.volatile), entry.name.label())
-        } else {
-            entry.problems.clone()
-        };
-        if declaration.has_program() {
-            errors.extend(builds.verify(&recipe.target).err().map(|error| error.at(place)));
-        }
-        if recipe.typed && entry.problems.is_empty() {
-            match sound.iter_mut().find(|(known, _)| known.target == recipe.target) {
-                Some((_, entries)) => entries.push(entry),
-                None => sound.push((recipe, vec![entry])),
-            }
-        }
-        problems.extend(errors, Some(&entry.name));
-    }
-    for (recipe, entries) in sound {
-        let target = &recipe.target;
-        let sets = entries.iter().map(|entry| {
-            recipe.for_program(entry.params.merged(&entry.volatile)).in_workspace(workspace)
-        });
-        let mut refusals = typed::validate(&*builds.get(target)?, target, sets)?;
-        // A program may refuse part of a search's space, where its trials then count as bad.
-        let is_example = |index: usize| entries.get(index).is_some_and(|entry| entry.is_example());
-        let refused = refusals.iter().filter(|(index, _)| is_example(*index)).count();
-        if refused < entries.iter().filter(|entry| entry.is_example()).count() {
-            refusals.retain(|(index, _)| !is_example(*index));
-        }
-        for (index, message) in refusals {
-            problems.add(place.error(message), entries.get(index).map(|entry| &entry.name));
-        }
-    }
-    Ok(())
-}
-
+/// Puts each stage after those that it needs. A cycle of needs is an error.
 fn in_dependency_order(stages: Vec<Stage>) -> Result<Vec<Stage>> {
     if stages.iter().all(|stage| stage.needs.is_empty()) {
         return Ok(stages);

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use super::stages::Stage;
 use crate::catalog::entry::Entry;
 use crate::catalog::inputs::Input;
 use crate::catalog::judge::Judge;
@@ -13,16 +12,16 @@ use crate::model::scope::only_of_group;
 use crate::plan::problems::Problems;
 
 /// An input may be missing while a needed run is yet to make it. `may_redo` tells that even a done one may be.
-pub(super) fn verify_surroundings(
+pub(super) fn verify_surroundings<'e>(
     catalog: &Catalog,
-    stages: &[Stage],
+    experiments: impl Iterator<Item = &'e [Entry]>,
     may_redo: bool,
     judge: &mut Judge<'_>,
     problems: &mut Problems,
 ) {
     let mut found = HashMap::new();
     let mut are_done = HashMap::new();
-    for entries in stages.iter().map(|stage| &stage.entries) {
+    for entries in experiments {
         let Some(experiment) = entries.first().and_then(Entry::experiment) else { continue };
         let groups = groups_named(&experiment.settings);
         let place =

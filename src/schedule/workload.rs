@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::options::LaunchOptions;
 use super::search::Searching;
 use super::source_state::SourceState;
+use super::staged_search::StagedSearch;
 use crate::build::Built;
 use crate::build::builds::Builds;
 use crate::build::program::Program;
@@ -16,9 +17,12 @@ use crate::catalog::inputs::cargo_env_hash;
 use crate::catalog::kept::Launched;
 use crate::error::{Error, Result};
 use crate::execute::job::{self, Job, Setup};
+use crate::execute::search::{Requirements, SearchPlan};
 use crate::manifest::settings::{Layer, Settings};
 use crate::manifest::slurm::Slurm;
 use crate::model::RunName;
+use crate::model::recipe::Recipe;
+use crate::model::resources::Resources;
 use crate::model::target::Target;
 use crate::notify::slack;
 use crate::plan::recipe;
@@ -99,10 +103,47 @@ impl Workload {
         self.live.extend(entry.state.is_live().then(|| entry.name.clone()));
     }
 
-    /// With the examples of its searches.
+    /// Adds a search, with today's builds of its programs.
+    pub(super) fn add_search(
+        &mut self,
+        search: StagedSearch,
+        settings: &JobSettings,
+        flags: Resources,
+        (builds, sources): (&Builds<'_>, &SourceState),
+    ) -> Result {
+        let StagedSearch { trials, signature, recipes, needs, resources, .. } = search;
+        let mut programs = Vec::new();
+        for recipe in recipes {
+            let program = self.program(&recipe.target, builds, sources)?;
+            programs.push((recipe, program));
+        }
+        let plan = SearchPlan {
+            expansion: Arc::clone(&trials.expansion),
+            tmp: trials.tmp.clone(),
+            folder: trials.folder(),
+            signature,
+            cases: trials.expansion.cases(),
+            requirements: Requirements { programs, needs, resources },
+            setup: Arc::clone(&settings.setup),
+            flags,
+            defaults: Resources::default(),
+            deadline: None,
+            examples: Vec::new(),
+        }
+        .with_examples();
+        let (to_come, slurm) = (trials.to_come(), settings.slurm.clone());
+        self.searches.push(Searching { trials, to_come, runs_submitted: 0, plan, slurm });
+        Ok(())
+    }
+
     pub(super) fn jobs(&self) -> impl Iterator<Item = &Job> {
-        let examples = self.searches.iter().flat_map(|search| &search.plan.examples);
-        self.local.iter().chain(self.remote.iter().map(|remote| &remote.job)).chain(examples)
+        self.local.iter().chain(self.remote.iter().map(|remote| &remote.job))
+    }
+
+    /// The recipes of the jobs and of the searches.
+    fn recipes(&self) -> impl Iterator<Item = &Arc<Recipe>> {
+        let searched = self.searches.iter().flat_map(|search| &search.plan.requirements.programs);
+        self.jobs().map(|job| &job.recipe).chain(searched.map(|(recipe, _)| recipe))
     }
 
     /// Today's build of `target`, made from `sources`.
@@ -136,9 +177,7 @@ impl Workload {
         let runner =
             self.binaries.iter().map(|built| &built.runner).find(|runner| !runner.is_empty());
         if let Some(runner) = runner
-            && self
-                .jobs()
-                .any(|job| job.recipe.wrapper.is_empty() && !job.recipe.target.is_command())
+            && self.recipes().any(|recipe| recipe.wrapper.is_empty() && !recipe.target.is_command())
         {
             catalog.screen.warn(format!(
                 "Cargo's `runner` setting, `{}`, is not applied to runs; to use it, set `wrapper = {}`",
@@ -154,7 +193,9 @@ impl Workload {
         store.create()?;
         self.hashes = None;
         let registration = store.register(None)?;
-        registration.keep(&job::artifacts(self.jobs()))?;
+        let mut artifacts = job::artifacts(self.jobs());
+        artifacts.extend(self.searches.iter().flat_map(|search| search.plan.artifacts()));
+        registration.keep(&artifacts)?;
         self.warn_of_runner(catalog);
         for bundle in
             self.binaries.iter().flat_map(|built| built.generated.iter().chain([&built.bundle]))

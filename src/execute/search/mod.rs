@@ -7,7 +7,7 @@ mod searcher;
 
 use std::collections::HashSet;
 
-pub(crate) use plan::SearchPlan;
+pub(crate) use plan::{Requirements, SearchPlan};
 pub(crate) use proposing::propose;
 use searcher::Searcher;
 

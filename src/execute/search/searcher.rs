@@ -101,7 +101,7 @@ impl Searcher {
         while self.phase != Phase::Abandoned {
             let Some(job) = self.ready.pop_front() else {
                 // A proposal is the better for every result that comes in before there is room for it.
-                if !is_idle && !self.plan.examples.iter().any(|example| fits(&example.resources)) {
+                if !is_idle && !self.plan.resources().any(|resources| fits(&resources)) {
                     return Next::Wait;
                 }
                 match self.refill(busy) {
