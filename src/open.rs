@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::catalog::kept::Kept;
+use crate::catalog::saved_declarations::SavedDeclarations;
 use crate::catalog::{Catalog, Declarations};
 use crate::error::{Error, IoContext, Result, shown};
 use crate::manifest::packages::Packages;
@@ -61,15 +61,15 @@ fn bare(dir: &Path, options: &LoadOptions, why: &str) -> Result<Catalog> {
         .help("leave them out, or name the workspace with `--manifest-path`"));
     }
     let store = Store::at(std::path::absolute(dir).cannot("find", dir)?);
-    if let Some((kept, manifest)) = Kept::read(&store) {
-        let overlays: Vec<_> = kept.overlays.iter().map(|flag| format!("`{flag}`")).collect();
+    if let Some((saved, manifest)) = SavedDeclarations::read(&store) {
+        let overlays: Vec<_> = saved.overlays.iter().map(|flag| format!("`{flag}`")).collect();
         let overlays = if overlays.is_empty() {
             String::new()
         } else {
             format!(", under {}", overlays.join(" and "))
         };
-        let lacking = some_of(&kept.lacking);
-        let catalog = assemble(manifest, Declarations::Kept(kept));
+        let lacking = some_of(&saved.lacking);
+        let catalog = assemble(manifest, Declarations::Saved(saved));
         catalog.screen.note(format!(
             "{why}, so experiments are taken as they were last launched{overlays}; later edits and changed inputs flag no run"
         ));

@@ -6,7 +6,7 @@ pub(crate) mod declared_needs;
 pub(crate) mod entry;
 pub(crate) mod inputs;
 pub(crate) mod judge;
-pub(crate) mod kept;
+pub(crate) mod launched;
 pub(crate) mod liveness;
 pub(crate) mod metrics;
 pub(crate) mod needs;
@@ -14,6 +14,7 @@ pub(crate) mod orphans;
 pub(crate) mod planner;
 pub(crate) mod query;
 pub(crate) mod record_summary;
+pub(crate) mod saved_declarations;
 pub(crate) mod scheduler;
 pub(crate) mod score;
 pub(crate) mod slice;
@@ -29,8 +30,7 @@ use crate::model::record::Record;
 use crate::model::screen::Screen;
 use crate::store::Store;
 use entry::{Entry, Found};
-use kept::Kept;
-use planner::Planner;
+use saved_declarations::SavedDeclarations;
 use scheduler::Scheduler;
 
 pub(crate) struct Catalog {
@@ -45,7 +45,7 @@ pub(crate) struct Catalog {
 pub(crate) enum Declarations {
     Workspace,
     /// There is only the output folder, with its copies of them.
-    Kept(Kept),
+    Saved(SavedDeclarations),
     /// There is only an output folder that has no copies, so the manifest is empty.
     Unknown,
 }
@@ -70,11 +70,6 @@ impl Catalog {
     /// Whether it is known not to be declared.
     pub(crate) fn is_undeclared(&self, entry: &Entry) -> bool {
         entry.declaration.is_none() && self.knows_declarations()
-    }
-
-    /// One that builds nothing.
-    pub(crate) fn planner(&self) -> Planner<'_> {
-        Planner { catalog: self, builds: None }
     }
 
     /// The record, with its state corrected.

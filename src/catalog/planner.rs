@@ -86,6 +86,27 @@ pub(crate) struct Planner<'a> {
     pub(crate) builds: Option<&'a Builds<'a>>,
 }
 
+impl Catalog {
+    /// A planner that builds nothing.
+    pub(crate) fn planner(&self) -> Planner<'_> {
+        Planner { catalog: self, builds: None }
+    }
+
+    /// Every declared and stored name, for suggestions.
+    pub(crate) fn all_names(&self) -> Vec<String> {
+        let declared = self
+            .planner()
+            .plan_without_building(&Selector::default(), &Overrides::default())
+            .runs
+            .into_iter()
+            .map(|run| run.name);
+        let experiments = self.manifest.experiments().map(|experiment| experiment.path());
+        experiments
+            .chain(declared.chain(self.store.all_runs()).map(|name| name.to_string()))
+            .collect()
+    }
+}
+
 impl Planner<'_> {
     /// Builds nothing: a typed binary is known only as it was last built, if at all.
     pub(crate) fn plan_without_building(&self, selector: &Selector, overrides: &Overrides) -> Plan {
@@ -170,8 +191,8 @@ impl Planner<'_> {
         typed: &[TypedTarget],
         typing: &dyn Fn(&Target) -> Typing,
     ) -> Result<Expansion> {
-        if let Declarations::Kept(kept) = &self.catalog.declarations {
-            return kept.expansion(&experiment.path());
+        if let Declarations::Saved(saved) = &self.catalog.declarations {
+            return saved.expansion(&experiment.path());
         }
         let resolver =
             |typing| resolver(&self.catalog.manifest, experiment, typing, &overrides.extra_args);

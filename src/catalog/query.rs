@@ -6,6 +6,7 @@ use std::path::Path;
 use super::entry::Entry;
 use super::judge::Judge;
 use super::slice::Slice;
+use super::trials::Trials;
 use super::{Catalog, condition, survey};
 use crate::error::{Error, Place, Result};
 use crate::model::TMP_FOLDER;
@@ -93,20 +94,6 @@ impl Catalog {
         Selector::new(&words.iter().enumerate().map(word).collect::<Vec<_>>(), groups)
     }
 
-    /// Every declared and stored name, for suggestions.
-    pub(crate) fn all_names(&self) -> Vec<String> {
-        let declared = self
-            .planner()
-            .plan_without_building(&Selector::default(), &Overrides::default())
-            .runs
-            .into_iter()
-            .map(|run| run.name);
-        let experiments = self.manifest.experiments().map(|experiment| experiment.path());
-        experiments
-            .chain(declared.chain(self.store.all_runs()).map(|name| name.to_string()))
-            .collect()
-    }
-
     /// The selected runs, declared or only stored. A declaration that is broken hides no stored run, unless `is_strict`.
     pub(crate) fn entries(
         &self,
@@ -160,6 +147,17 @@ impl Catalog {
             if entries.is_empty() { entries = undeclared } else { entries.append(&mut undeclared) }
         }
         Ok(entries)
+    }
+
+    /// The searches that the words and packages of `query` select, or select a run of, with their trials. It builds nothing.
+    pub(crate) fn searches(&self, query: &Query, overrides: &Overrides) -> Vec<Trials> {
+        let Ok(selector) = self.selector_of(query) else { return Vec::new() };
+        let mut experiments = self.manifest.experiments();
+        if !experiments.any(|it| it.has_search() && selector.may_match(&it.path())) {
+            return Vec::new();
+        }
+        let plan = self.planner().plan_without_building(&selector, overrides);
+        plan.searches.into_iter().map(|search| search.trials).collect()
     }
 
     /// Refuses what a bare output folder cannot answer.

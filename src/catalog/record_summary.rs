@@ -7,7 +7,6 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::entry::Entry;
 use crate::model::outcome::Outcome;
 use crate::model::recent::Recent;
 use crate::model::recipe::Recipe;
@@ -16,6 +15,7 @@ use crate::model::resolved::Resolved;
 use crate::model::resources::Limits;
 use crate::model::state::State;
 use crate::params::Params;
+use crate::plan::Declaration;
 
 /// What is behind an `Arc` is shared with other runs that have it alike.
 pub(crate) struct RecordSummary {
@@ -77,31 +77,37 @@ thread_local! {
     static RESOLVED: Recent<Arc<Resolved>> = const { Recent::new() };
 }
 
+/// A run as it is declared today, for holding against its record.
+#[derive(Clone, Copy)]
+pub(super) struct AsDeclared<'a> {
+    pub(super) declaration: &'a Declaration,
+    pub(super) params: &'a Params,
+    pub(super) volatile: &'a Params,
+}
+
 impl RecordSummary {
-    /// An entry that is not declared takes its parameters from the record.
-    pub(super) fn of(entry: &mut Entry, mut record: Record) -> Self {
+    /// Summarises `record`. Without `declared`, the caller must keep the record's parameters itself.
+    pub(super) fn of(mut record: Record, declared: Option<AsDeclared<'_>>) -> Self {
         let (seconds, attempts) = (record.wall_seconds(), record.attempts.len());
         let stored = if record.state.is_final() { record.ran_with() } else { &record.params };
-        let comparable =
-            entry.declaration.as_ref().filter(|_| *stored != entry.params).map(|declaration| {
-                Box::new(declaration.resolver.comparable(stored, &record.volatile, &entry.params))
-            });
+        let comparable = declared.filter(|declared| stored != declared.params).map(|declared| {
+            let resolver = &declared.declaration.resolver;
+            Box::new(resolver.comparable(stored, &record.volatile, declared.params))
+        });
         let (cpu_seconds, peak_memory_bytes) = (record.cpu_seconds(), record.peak_memory_bytes());
         let resolved = RESOLVED.with(|recent| recent.shared(record.resolved()));
         let mut last = record.attempts.pop();
         let ran_with = last.as_mut().and_then(|last| last.params.take()).unwrap_or(record.params);
-        let ran_with = if entry.declaration.is_none() {
-            (entry.params, entry.volatile) = (ran_with, record.volatile);
-            None
-        } else {
-            (ran_with != entry.params || record.volatile != entry.volatile)
-                .then(|| Box::new(ran_with.merged(&record.volatile)))
-        };
+        let ran_with = declared
+            .filter(|declared| {
+                ran_with != *declared.params || record.volatile != *declared.volatile
+            })
+            .map(|_| Box::new(ran_with.merged(&record.volatile)));
         let started = last.as_ref().map(|last| last.started);
         let ended = last.as_ref().and_then(|last| last.end.as_ref()?.time);
         let last = last.map(|last| LastAttempt::of(last, record.state)).unwrap_or_default();
         // Sharing the declared one also spares comparing the two again.
-        let recipe = match &entry.declaration {
+        let recipe = match declared.map(|declared| declared.declaration) {
             Some(declared) if declared.recipe == record.recipe => Arc::clone(&declared.recipe),
             _ => record.recipe,
         };

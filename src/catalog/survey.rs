@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 
 use super::entry::{Entry, Found};
-use super::record_summary::RecordSummary;
+use super::record_summary::{AsDeclared, RecordSummary};
 use super::{Catalog, liveness};
 use crate::model::record::Record;
 use crate::model::state::State;
@@ -91,9 +91,19 @@ pub(super) fn look_up(catalog: &Catalog, entry: &mut Entry) {
         Stored::Record(mut record) => {
             liveness::settle(&dir, &mut record, &*catalog.scheduler);
             entry.state = state_as_declared(entry, &record);
-            Found::Record(Box::new(RecordSummary::of(entry, *record)))
+            Found::Record(Box::new(summarize(entry, *record)))
         }
     };
+}
+
+/// Summarises an entry's record. An entry that is not declared takes its parameters from the record.
+fn summarize(entry: &mut Entry, mut record: Record) -> RecordSummary {
+    let Entry { declaration, params, volatile, .. } = entry;
+    if let Some(declaration) = declaration {
+        return RecordSummary::of(record, Some(AsDeclared { declaration, params, volatile }));
+    }
+    (*params, *volatile) = (record.ran_with().clone(), std::mem::take(&mut record.volatile));
+    RecordSummary::of(record, None)
 }
 
 /// Whether a limit that was reached is a result goes by today's `expect`, so that declaring it costs no rerun.

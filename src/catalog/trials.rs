@@ -5,8 +5,6 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Catalog;
-use super::query::Query;
 use super::score::{self, Score};
 use crate::error::Result;
 use crate::manifest::search::Search;
@@ -15,7 +13,6 @@ use crate::model::outcome::Outcome;
 use crate::model::record::Record;
 use crate::model::state::State;
 use crate::params::{Params, canonical, plain};
-use crate::plan::overrides::Overrides;
 use crate::plan::space::Space;
 use crate::plan::{Expansion, Planned};
 use crate::search::cube::{self, Position};
@@ -263,18 +260,5 @@ impl Trials {
         } else {
             format!("{made} made, {to_come} to come")
         }
-    }
-}
-
-impl Catalog {
-    /// The searches that the words and packages of `query` select, or select a run of, with their trials. It builds nothing.
-    pub(crate) fn searches(&self, query: &Query, overrides: &Overrides) -> Vec<Trials> {
-        let Ok(selector) = self.selector_of(query) else { return Vec::new() };
-        let mut experiments = self.manifest.experiments();
-        if !experiments.any(|it| it.has_search() && selector.may_match(&it.path())) {
-            return Vec::new();
-        }
-        let plan = self.planner().plan_without_building(&selector, overrides);
-        plan.searches.into_iter().map(|search| search.trials).collect()
     }
 }

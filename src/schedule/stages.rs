@@ -11,7 +11,7 @@ use crate::build::builds::Builds;
 use crate::catalog::declared_needs::DeclaredNeeds;
 use crate::catalog::entry::{Entry, Found};
 use crate::catalog::judge::Judge;
-use crate::catalog::kept::Launched;
+use crate::catalog::launched::Launched;
 use crate::catalog::planner::{Plan, PlannedSearch, Planner};
 use crate::catalog::query::Query;
 use crate::catalog::{Catalog, survey};

@@ -14,7 +14,7 @@ use crate::build::sources::Sources;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
 use crate::catalog::inputs::cargo_env_hash;
-use crate::catalog::kept::Launched;
+use crate::catalog::launched::Launched;
 use crate::error::{Error, Result};
 use crate::execute::job::{self, Job, Setup};
 use crate::execute::search::{Requirements, SearchPlan};
