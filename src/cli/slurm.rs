@@ -1,4 +1,4 @@
-//! What job scripts call. Neither needs a workspace or Cargo.
+//! The two hidden commands that job scripts call. Neither needs a workspace or Cargo.
 
 use super::flags::Global;
 use crate::backup::uploader::Uploader;
@@ -28,6 +28,7 @@ fn store(global: &Global) -> Result<Store> {
 }
 
 impl Args {
+    /// `slurm-task`: executes one task of the batch, and returns the exit code.
     pub(super) fn task(self, global: &Global) -> Result<u8> {
         let store = store(global)?;
         let batch = store.batch(&self.batch);
@@ -45,13 +46,13 @@ impl Args {
             )));
         }
         let task = SlurmTask::load(&store, &batch, &plan)?;
-        let summary = Summary::new(task.len(), 0);
+        let summary = Summary::new(task.own_runs(), 0);
         listeners.push(Box::new(
             Progress::new(
                 &store,
                 &summary,
                 ProgressView {
-                    to_run: task.len(),
+                    to_run: task.own_runs(),
                     is_verbose: false,
                     keeps_stdout: false,
                     is_following: false,
@@ -62,6 +63,7 @@ impl Args {
         Ok(task.execute(Listeners::new(listeners, summary))?.exit_code())
     }
 
+    /// `slurm-summary`: tells Slack how the batch's runs have ended.
     pub(super) fn summary(self, global: &Global) -> Result {
         let store = store(global)?;
         slurm_task::summarize(&store, &store.batch(&self.batch), &Terminal)

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::allocation::TaskIdentity;
 use super::job::{Intent, Job};
-use super::verdict::{Asker, Occupant, Standing, Verdict, verdict};
+use super::verdict::{Asker, IdleRun, Occupant, Ruling, decide};
 use crate::catalog::liveness;
 use crate::catalog::scheduler::{Scheduler, TaskState};
 use crate::error::{Error, Result};
@@ -29,25 +29,28 @@ pub(crate) struct Admission<'a> {
     pub(crate) task: Option<&'a TaskIdentity>,
 }
 
-pub(crate) enum Answer<'a> {
+/// Either the run's claim and its record, or how the job ends without being executed.
+pub(crate) enum Admittance<'a> {
     Granted(Claim<'a>, Box<Record>),
     Denied(Ending),
 }
 
 impl Admission<'_> {
-    pub(crate) fn admit<'a>(&self, slot: &'a Slot, job: &Job) -> Result<Answer<'a>> {
+    /// Claims the run for `slot` if the job may go ahead, and sets aside what is in its way.
+    pub(crate) fn admit<'a>(&self, slot: &'a Slot, job: &Job) -> Result<Admittance<'a>> {
         let dir = self.store.run(&job.name);
         loop {
             let is_new = self.asker(job) != Asker::ReservedTask && dir.create()?;
             if !is_new {
-                // A look without the claim, so that what must not be touched gets no claim file either.
-                let (verdict, record) = self.judge(&dir, job, false)?;
-                if verdict == Verdict::SetAside && !dir.path().is_dir() {
+                // The first look is without the claim, so that what must not be touched gets no
+                // claim file either.
+                let (ruling, record) = self.judge(&dir, job, false)?;
+                if ruling == Ruling::SetAside && !dir.path().is_dir() {
                     self.store.set_aside(&job.name, Why::Superseded, None)?;
                     continue;
                 }
-                if let Some(ending) = denial(&verdict, &dir, record.as_deref())? {
-                    return Ok(Answer::Denied(ending));
+                if let Some(ending) = denial(&ruling, &dir, record.as_deref())? {
+                    return Ok(Admittance::Denied(ending));
                 }
             }
             let claim = match slot.claim(&dir, &|owner| self.life(owner))? {
@@ -61,21 +64,21 @@ impl Admission<'_> {
                     continue;
                 }
                 Err(holder) => {
-                    return Ok(Answer::Denied(Ending::Skipped(Skip::Held(holder.describe()))));
+                    return Ok(Admittance::Denied(Ending::Skipped(Skip::Held(holder.describe()))));
                 }
             };
-            let (verdict, record) = self.judge(&dir, job, is_new)?;
-            if let Some(ending) = denial(&verdict, &dir, record.as_deref())? {
-                return Ok(Answer::Denied(ending));
+            let (ruling, record) = self.judge(&dir, job, is_new)?;
+            if let Some(ending) = denial(&ruling, &dir, record.as_deref())? {
+                return Ok(Admittance::Denied(ending));
             }
-            if verdict == Verdict::SetAside {
+            if ruling == Ruling::SetAside {
                 self.store.set_aside(&job.name, Why::Superseded, Some(claim))?;
                 continue;
             }
-            if verdict == Verdict::Repair {
+            if ruling == Ruling::Repair {
                 dir.keep_damaged_record()?;
             }
-            return Ok(Answer::Granted(claim, record.unwrap_or_else(|| new_record(job))));
+            return Ok(Admittance::Granted(claim, record.unwrap_or_else(|| new_record(job))));
         }
     }
 
@@ -88,6 +91,7 @@ impl Admission<'_> {
         }
     }
 
+    /// Whether the task or job of a claim's owner still lives.
     fn life(&self, owner: &Owner) -> TaskLife {
         // A requeued task starts only when its earlier life has ended.
         if self.task.is_some_and(|task| Some(&task.ticket) == owner.ticket.as_ref()) {
@@ -97,13 +101,14 @@ impl Admission<'_> {
         }
     }
 
-    /// With the stored record, if there is one. `is_new` tells that we have just made the directory.
+    /// Rules on the job, and returns the stored record too. `is_new` says that this process has
+    /// just made the run's directory.
     fn judge(
         &self,
         dir: &RunDir,
         job: &Job,
         is_new: bool,
-    ) -> Result<(Verdict, Option<Box<Record>>)> {
+    ) -> Result<(Ruling, Option<Box<Record>>)> {
         let mut stored = dir.read();
         let occupant = match &mut stored {
             Stored::Unreadable(error) => return Err(error.clone()),
@@ -113,18 +118,19 @@ impl Admission<'_> {
                 let params = files::read_json::<Params>(&dir.params_file(false));
                 Occupant::Damaged { has_same_params: params == Some(job.given(&job.params)) }
             }
-            Stored::Record(record) => self.standing(dir, record, job),
+            Stored::Record(record) => self.occupant(dir, record, job),
         };
-        let verdict = verdict(occupant.clone(), self.asker(job), &job.intent);
-        tracing::debug!(target: "cargo_exp::admission", run = %job.name, ?occupant, intent = ?job.intent, ?verdict);
-        if matches!(occupant, Occupant::Foreign) && verdict == Verdict::SetAside {
+        let ruling = decide(occupant.clone(), self.asker(job), &job.intent);
+        tracing::debug!(target: "cargo_exp::admission", run = %job.name, ?occupant, intent = ?job.intent, ?ruling);
+        if matches!(occupant, Occupant::Foreign) && ruling == Ruling::SetAside {
             self.require_idle(&self.store.runs_below(&job.name))?;
         }
-        Ok((verdict, if let Stored::Record(record) = stored { Some(record) } else { None }))
+        Ok((ruling, if let Stored::Record(record) = stored { Some(record) } else { None }))
     }
 
-    /// Finishes a record that counts as live although its owner is gone.
-    fn standing<'r>(&self, dir: &RunDir, record: &'r mut Record, job: &Job) -> Occupant<'r> {
+    /// Describes a stored record for the table. If it counts as live although its owner is gone, it
+    /// is finished first.
+    fn occupant<'r>(&self, dir: &RunDir, record: &'r mut Record, job: &Job) -> Occupant<'r> {
         let is_same = |(task, its): (&TaskIdentity, &Ticket)| {
             let mine = &task.ticket;
             mine.batch == its.batch
@@ -149,7 +155,7 @@ impl Admission<'_> {
             Origin::declared(&record.params, &record.recipe),
             Origin::declared(&job.params, &job.recipe),
         );
-        Occupant::Record(Standing {
+        Occupant::Record(IdleRun {
             id: &record.id,
             state: record.state,
             was_mine,
@@ -158,6 +164,7 @@ impl Admission<'_> {
         })
     }
 
+    /// Fails if any of `runs` is queued or running.
     fn require_idle(&self, runs: &[RunName]) -> Result {
         let is_live = |name: &&RunName| {
             let dir = self.store.run(name);
@@ -176,13 +183,13 @@ impl Admission<'_> {
     }
 }
 
-/// How the job ends, if the verdict is against it.
-fn denial(verdict: &Verdict, dir: &RunDir, record: Option<&Record>) -> Result<Option<Ending>> {
-    match verdict {
-        Verdict::Skip(why) => Ok(Some(Ending::Skipped(why.clone()))),
-        Verdict::ReportFailure => Ok(record.map(Ending::of)),
-        Verdict::RefuseForeign => Err(dir.foreign_error()),
-        Verdict::Start | Verdict::Repair | Verdict::Continue | Verdict::SetAside => Ok(None),
+/// How the job ends, if the ruling is against it.
+fn denial(ruling: &Ruling, dir: &RunDir, record: Option<&Record>) -> Result<Option<Ending>> {
+    match ruling {
+        Ruling::Skip(why) => Ok(Some(Ending::Skipped(why.clone()))),
+        Ruling::ReportFailure => Ok(record.map(Ending::of)),
+        Ruling::RefuseForeign => Err(dir.foreign_error()),
+        Ruling::Start | Ruling::Repair | Ruling::Continue | Ruling::SetAside => Ok(None),
     }
 }
 

@@ -7,14 +7,15 @@ use crate::model::record::Ticket;
 
 pub(crate) struct TaskIdentity {
     pub(crate) ticket: Ticket,
-    /// As the scheduler's own commands take it.
+    /// The task's name, as the scheduler's own commands take it.
     pub(crate) job_name: String,
     /// The runs were queued for this task, and only those that still are may start.
     pub(crate) is_reserved: bool,
-    /// It shares its runs with the batch's other tasks.
+    /// The task shares its runs with the batch's other tasks.
     pub(crate) is_pooled: bool,
 }
 
+/// A scheduler's task, as the workers inside it see it.
 pub(crate) trait Allocation: Sync {
     fn task(&self) -> &TaskIdentity;
 
@@ -26,7 +27,7 @@ pub(crate) trait Allocation: Sync {
     /// What keeps a run to its share if the step launcher starts it.
     fn step_setup(&self, share: &Share<'_>) -> StepSetup;
 
-    /// Called for every signal that means stop, once the runs have been asked to.
+    /// Hears of a signal that means stop. It is called after the runs have been asked to stop.
     fn hear(&self, signal: i32);
 
     /// How an attempt ends that was stopped because the task got `signal`.

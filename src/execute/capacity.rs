@@ -8,16 +8,19 @@ use super::job::Job;
 use crate::error::Result;
 use crate::model::resources::Resources;
 
-/// By default it shares out nothing: every run fits, and sees what the launcher sees.
+/// The machine's GPUs, cores and CPUs, and how many are in use. The default shares out nothing:
+/// every run fits, and sees what the launcher sees.
 #[derive(Default)]
 pub(crate) struct Capacity {
     gpus: Option<Gpus>,
     cores: Option<Arc<Cores>>,
+    /// The cores that live runs are pinned to.
     leased_cores: usize,
-    /// Live runs that may use any core.
+    /// How many live runs may use any core.
     unpinned: usize,
     /// The most workers that live runs may have together. A run that has more executes alone.
     cpus: Option<u32>,
+    /// The workers of all live runs together.
     workers: u64,
 }
 
@@ -29,7 +32,7 @@ pub(super) struct Lease {
 }
 
 impl Lease {
-    /// As the attempt records them.
+    /// The names of the leased GPUs, as the attempt records them.
     pub(super) fn gpus(&self) -> Option<&str> {
         self.devices.as_ref().map(|devices| devices.names.as_str())
     }
@@ -38,13 +41,13 @@ impl Lease {
         self.devices.as_ref()
     }
 
-    /// Chooses its cores, if it is pinned. They must be dropped before it is given back.
+    /// Chooses the run's cores, if it is pinned. They must be dropped before the lease is given back.
     pub(super) fn pin(&self) -> Option<Pinned> {
         self.cores.as_ref().map(|all| all.take(cores::demand(&self.resources)))
     }
 }
 
-/// An error if a run is to be pinned to more cores than this process may use.
+/// Fails if a run is to be pinned to more cores than this process may use.
 pub(crate) fn check_cores<'a>(resources: impl IntoIterator<Item = &'a Resources>) -> Result {
     Capacity::default().with_cores(resources).map(drop)
 }
@@ -54,17 +57,19 @@ fn workers(resources: &Resources) -> u64 {
 }
 
 impl Capacity {
-    /// An error if one of `jobs` could never start.
+    /// Finds the GPUs and cores that `jobs` need. It fails if one of them could never start.
     pub(crate) fn detect(jobs: &[Job]) -> Result<Self> {
         Self { gpus: Gpus::of_launch(jobs)?, ..Self::default() }
             .with_cores(jobs.iter().map(|job| &job.resources))
     }
 
+    /// Finds the GPUs that a scheduler gave this process, whatever the jobs' own variables say.
     pub(crate) fn of_gpus(jobs: &[Job]) -> Result<Self> {
         let most = jobs.iter().map(|job| job.resources.gpus()).fold(0.0, f64::max);
         Ok(Self { gpus: (most > 0.0).then(|| Gpus::detect(most)).transpose()?, ..Self::default() })
     }
 
+    /// Adds this machine's physical cores, if any of `resources` asks for pinning.
     pub(crate) fn with_cores<'a>(
         self,
         resources: impl IntoIterator<Item = &'a Resources>,
@@ -90,7 +95,7 @@ impl Capacity {
             })
     }
 
-    /// There must be room.
+    /// Takes `resources` for a run. The caller has checked `has_room`.
     pub(super) fn lease(&mut self, resources: Resources) -> Lease {
         self.workers += workers(&resources);
         self.leased_cores += cores::demand(&resources);

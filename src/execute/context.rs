@@ -4,8 +4,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::Sender;
 
 use super::allocation::{Allocation, Share, StepSetup, TaskIdentity};
-use super::enclosure::Enclosure;
 use super::heartbeat::Heartbeat;
+use super::host_job::HostJob;
 use super::job::Job;
 use super::memory::MemoryWatch;
 use super::notices::Notices;
@@ -19,19 +19,22 @@ use crate::store::hashes::Hashes;
 pub(super) struct Context<'a> {
     pub(super) store: &'a Store,
     pub(super) scheduler: &'a dyn Scheduler,
+    /// The scheduler's task that this process is, if `cargo exp` submitted it.
     pub(super) allocation: Option<&'a dyn Allocation>,
-    pub(super) enclosure: Option<&'a Enclosure>,
+    /// The scheduler's job that this process runs in, if the user submitted it.
+    pub(super) host_job: Option<&'a HostJob>,
     pub(super) heartbeat: &'a Heartbeat<'a>,
     pub(super) supervisor: &'a Supervisor,
     pub(super) memory: &'a MemoryWatch,
     pub(super) notices: &'a Notices,
     pub(super) events: Sender<Event>,
+    /// A worker holds one of these permits while it opens files.
     pub(super) descriptors: Permits,
     pub(super) hashes: Hashes,
-    /// That other launchers have pinned runs is said once.
     pub(super) contention: Contention,
 }
 
+/// Which remarks about other launchers' pinned runs have been made, so that each is made once.
 #[derive(Default)]
 pub(super) struct Contention {
     pub(super) has_waited: AtomicBool,
@@ -45,9 +48,7 @@ impl Context<'_> {
 
     /// The scheduler's job that this launch runs in, whoever submitted it.
     pub(super) fn job_name(&self) -> Option<&String> {
-        self.task()
-            .map(|task| &task.job_name)
-            .or(self.enclosure.map(|enclosure| &enclosure.job.name))
+        self.task().map(|task| &task.job_name).or(self.host_job.map(|host_job| &host_job.info.name))
     }
 
     /// What keeps a run to its `share` if the scheduler's step launcher starts it.
@@ -56,8 +57,9 @@ impl Context<'_> {
         self.allocation.map(|allocation| allocation.step_setup(share)).unwrap_or_default()
     }
 
+    /// Whether the job's `timeout` fits into the time that the host job has left.
     pub(super) fn has_time_for(&self, job: &Job) -> bool {
-        self.enclosure.is_none_or(|enclosure| enclosure.has_time_for(job))
+        self.host_job.is_none_or(|host_job| host_job.has_time_for(job))
     }
 
     pub(super) fn task(&self) -> Option<&TaskIdentity> {

@@ -9,7 +9,7 @@ use crate::platform::{self, Core};
 use crate::sync::lock;
 use crate::text::count;
 
-/// Each with whether one of our runs has it.
+/// The physical cores, each with whether a run of this launch has it.
 pub(super) struct Cores(Mutex<Vec<(Core, bool)>>);
 
 /// The cores of one run, given back when dropped.
@@ -18,6 +18,7 @@ pub(super) struct Pinned {
     pub(super) cpus: Vec<usize>,
     /// Another launcher has pinned a run to one of them.
     pub(super) is_shared: bool,
+    /// These file locks show other launchers that the cores are taken.
     locks: Vec<File>,
 }
 
@@ -27,7 +28,7 @@ pub(super) fn demand(resources: &Resources) -> usize {
 }
 
 impl Cores {
-    /// An error if a run that wants `most` could never start.
+    /// Finds the cores. It fails if a run that wants `most` of them could never start.
     pub(super) fn detect(most: usize) -> Result<Self> {
         let cores = platform::physical_cores().ok_or_else(|| {
             Error::usage("`pin` is set, but this system cannot bind a process to cores")
@@ -48,13 +49,14 @@ impl Cores {
         lock(&self.0).len()
     }
 
-    /// Our own runs must have left that many. Those that no other launcher has are taken first.
+    /// Takes `wanted` cores, which this launch's runs must have left free. Those that no other
+    /// launcher has are taken first.
     pub(super) fn take(self: &Arc<Self>, wanted: usize) -> Pinned {
         let mut cores = lock(&self.0);
         let (mut cpus, mut locks) = (Vec::new(), Vec::new());
         let mut is_shared = false;
         for may_share in [false, true] {
-            // From the last down, since the system tends to do its own work on the first.
+            // Cores are taken from the last down, since the system tends to do its own work on the first.
             for (core, is_taken) in cores.iter_mut().rev().filter(|(_, is_taken)| !is_taken) {
                 if cpus.len() == wanted {
                     break;
@@ -75,7 +77,7 @@ impl Cores {
 
 impl Drop for Pinned {
     fn drop(&mut self) {
-        // Before the cores are free, or our next run would take them for another launcher's.
+        // The locks go before the cores are free, or our next run would take them for another launcher's.
         self.locks.drain(..).for_each(|file| drop(file.unlock()));
         for (core, is_taken) in lock(&self.cores.0).iter_mut() {
             *is_taken &= !self.cpus.contains(&core.cpu);

@@ -9,7 +9,7 @@ use crate::platform::Environment;
 use crate::text::count;
 use visible::{Device, Masks, VARIABLES};
 
-/// One device, in parts small enough that three thirds fit.
+/// The parts that one device is divided into. They are small enough that three thirds fit.
 const WHOLE: u32 = 1_000_000;
 
 pub(crate) struct Gpus {
@@ -18,13 +18,16 @@ pub(crate) struct Gpus {
     masks: Masks,
 }
 
+/// The GPUs of one run, with the variables that show it only those.
 pub(super) struct Devices {
     pub(super) names: String,
     variables: Vec<(&'static str, String)>,
     indices: Vec<usize>,
+    /// How much of each device the run has, out of `WHOLE`.
     share: u32,
 }
 
+/// How many devices a run takes that asks for `gpus`, and how much of each.
 #[expect(
     clippy::cast_possible_truncation,
     clippy::cast_sign_loss,
@@ -34,7 +37,7 @@ fn demand(gpus: f64) -> (usize, u32) {
     (gpus.ceil() as usize, (gpus.min(1.0) * f64::from(WHOLE)) as u32)
 }
 
-/// The value that the job's program would get if no devices were handed out.
+/// The value of the variable `name` that the job's program would get if no devices were handed out.
 fn configured(job: &Job, name: &str) -> Option<String> {
     let Some(template) = job.setup.machine_env.get(name).or_else(|| job.recipe.env.get(name))
     else {
@@ -59,7 +62,7 @@ pub(super) fn show(environment: &mut Environment, devices: Option<&Devices>, is_
 }
 
 impl Gpus {
-    /// The devices that all of `jobs` may use, if any wants one. An error if one could never start.
+    /// The devices that all of `jobs` may use, if any wants one. It fails if one could never start.
     pub(super) fn of_launch(jobs: &[Job]) -> Result<Option<Self>> {
         let (mut distinct, mut most) = (Vec::new(), 0.0);
         for job in jobs.iter().filter(|job| job.resources.gpus() > 0.0) {
@@ -69,9 +72,9 @@ impl Gpus {
                 distinct.push(masks);
             }
         }
-        let mut pools = distinct.into_iter().map(|masks| Self::within(masks, most));
-        let Some(mut shared) = pools.next().transpose()? else { return Ok(None) };
-        for other in pools {
+        let mut candidates = distinct.into_iter().map(|masks| Self::within(masks, most));
+        let Some(mut shared) = candidates.next().transpose()? else { return Ok(None) };
+        for other in candidates {
             let other = other?;
             shared.devices.retain(|device| other.devices.contains(device));
             if !shared.has_room(most) {
@@ -86,7 +89,7 @@ impl Gpus {
         Ok(Some(shared))
     }
 
-    /// The devices that this process was given. An error if a run that wants `most` could never start.
+    /// The devices that this process was given. It fails if a run that wants `most` could never start.
     pub(super) fn detect(most: f64) -> Result<Self> {
         Self::within(Masks::read(|name| std::env::var(name).ok()), most)
     }
@@ -110,7 +113,7 @@ impl Gpus {
         self.devices.iter().filter(|(_, free)| *free >= share).count() >= wanted
     }
 
-    /// The emptiest devices, so that runs share one only when they must.
+    /// Takes the emptiest devices, so that runs share one only when they must.
     pub(super) fn take(&mut self, gpus: f64) -> Option<Devices> {
         let (wanted, share) = Some(demand(gpus)).filter(|(wanted, _)| *wanted > 0)?;
         let mut indices: Vec<_> = (0..self.devices.len()).collect();

@@ -16,6 +16,7 @@ use crate::params::template::Template;
 pub(crate) struct Job {
     pub(crate) name: RunName,
     pub(crate) params: Params,
+    /// The parameters that do not make it another run when they change.
     pub(crate) volatile: Params,
     pub(crate) recipe: Arc<Recipe>,
     pub(crate) program: Arc<Program>,
@@ -23,7 +24,8 @@ pub(crate) struct Job {
     pub(crate) resources: Resources,
     pub(crate) needs: Arc<[RunName]>,
     pub(crate) intent: Intent,
-    /// How many attempts the run had when this was planned; more means that somebody else was faster.
+    /// How many attempts the run had when this was planned; more means that another
+    /// launcher was faster.
     pub(crate) attempts_seen: usize,
 }
 
@@ -40,6 +42,7 @@ pub(crate) struct Setup {
     pub(crate) automark: Vec<String>,
 }
 
+/// What the planner means to do with whatever is in the run's directory.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Intent {
     /// Go on in place if the parameters are the same, else start afresh.
@@ -52,23 +55,23 @@ pub(crate) enum Intent {
     Resume { id: String, save: bool },
     /// As `Continue`, for a run that a search has come up with, and that nobody has queued.
     Trial,
-    /// A new run, made from the one with this id.
+    /// Make a new run from the one with this id.
     Derive(String),
 }
 
 impl Job {
-    /// What the program is given, were the run's parameters `params`.
+    /// The parameters that the program would be given, were the run's parameters `params`.
     pub(crate) fn given(&self, params: &Params) -> Params {
         self.recipe.for_program(self.in_place(params))
     }
 
-    /// `params` with the volatile ones, and with `{workspace}` replaced.
+    /// Returns `params` with the volatile ones, and with `{workspace}` replaced.
     pub(super) fn in_place(&self, params: &Params) -> Params {
         params.merged(&self.volatile).in_workspace(&self.setup.workspace)
     }
 }
 
-/// Names of the frozen files that the runs of `jobs` will refer to.
+/// The names of the frozen files that the runs of `jobs` will refer to.
 pub(crate) fn artifacts<'a>(jobs: impl IntoIterator<Item = &'a Job>) -> Vec<String> {
     let mut seen = HashSet::new();
     let programs = jobs

@@ -4,17 +4,19 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc;
 use std::thread::{self, ScopedJoinHandle};
 
+use signal_hook::iterator::Signals;
+
 use super::allocation::Allocation;
 use super::capacity::Capacity;
 use super::context::{Contention, Context};
-use super::enclosure::Enclosure;
 use super::heartbeat::Heartbeat;
+use super::host_job::HostJob;
 use super::memory::MemoryWatch;
 use super::notices::Notices;
 use super::permits::Permits;
 use super::pool::Pool;
 use super::search::{SearchPlan, WithSearches};
-use super::signals;
+use super::signals::{self, Listening};
 use super::source::JobSource;
 use super::stopping::StopPolicy;
 use super::supervisor::Supervisor;
@@ -27,6 +29,7 @@ use crate::model::listener::Listeners;
 use crate::model::summary::Summary;
 use crate::platform::Spawner;
 use crate::store::Store;
+use crate::store::claim::Slot;
 use crate::store::launchers::Registration;
 
 pub(crate) struct LocalLaunch<'a> {
@@ -39,9 +42,22 @@ pub(crate) struct LocalLaunch<'a> {
     pub(crate) fail_fast: bool,
 }
 
+/// What a launch must know of its jobs before the first one starts.
+struct Outlook {
+    /// How many worker threads there is work for.
+    workers: usize,
+    host_job: Option<HostJob>,
+    /// Whether any run has its memory sampled.
+    will_measure: bool,
+    /// Whether any run is a typed program, which sends notices.
+    has_typed_runs: bool,
+    /// Whether a search stops lagging trials early.
+    stops_early: bool,
+}
+
 impl LocalLaunch<'_> {
-    /// Executes what `planned` has, and trials of `searches` beside that.
-    pub(crate) fn run_with(
+    /// Executes the jobs of `planned`, and trials of `searches` beside them.
+    pub(crate) fn run(
         &self,
         planned: &mut dyn JobSource,
         searches: Vec<SearchPlan>,
@@ -49,76 +65,97 @@ impl LocalLaunch<'_> {
         listeners: Listeners,
     ) -> Result<Summary> {
         if searches.is_empty() {
-            return self.run(planned, capacity, listeners);
+            return self.run_source(planned, capacity, listeners);
         }
-        self.run(
-            &mut WithSearches::new(planned, searches, self.store, self.registration)?,
-            capacity,
-            listeners,
-        )
+        let mut source = WithSearches::new(planned, searches, self.store, self.registration)?;
+        self.run_source(&mut source, capacity, listeners)
     }
 
-    pub(crate) fn run(
+    fn run_source(
         &self,
         source: &mut dyn JobSource,
         mut capacity: Capacity,
         mut listeners: Listeners,
     ) -> Result<Summary> {
-        let Self { store, scheduler, allocation, registration, fail_fast, .. } = *self;
+        let Self { store, scheduler, allocation, registration, .. } = *self;
         let warning = allocation.and_then(|allocation| allocation.stop_policy().warning);
-        let (listening, signals) = signals::listen(warning)?;
+        let signals = signals::listen(warning)?;
         source.news().iter().for_each(|event| listeners.tell(event));
-        let (mut upcoming, searches) = (source.upcoming(), source.searches());
-        let folders = searches.iter().map(|(folder, _)| folder);
-        registration.announce(upcoming.iter().map(|job| &job.name).chain(folders))?;
-        let most = listeners.remaining().max(upcoming.len()).max(searches.len());
-        upcoming.extend(searches.iter().flat_map(|(_, examples)| *examples));
-        let enclosure =
-            allocation.is_none().then(|| Enclosure::find(scheduler, &upcoming)).flatten();
-        let enclosure = enclosure.as_ref();
+        let outlook = self.look_ahead(source, &mut capacity, &mut listeners)?;
+        let host_job = outlook.host_job.as_ref();
+        let slots = (0..outlook.workers)
+            .map(|_| registration.slot_within(host_job.and_then(|job| job.info.host.as_ref())))
+            .collect::<Result<Vec<_>>>()?;
         let policy = allocation
             .map(Allocation::stop_policy)
-            .or(enclosure.map(Enclosure::stop_policy))
+            .or(host_job.map(HostJob::stop_policy))
             .unwrap_or(StopPolicy::LOCAL);
-        if let Some((cpus, remark)) = enclosure
-            .and_then(|enclosure| enclosure.shortage(&upcoming, self.jobs_at_once.min(most)))
-        {
-            capacity.limit_cpus(cpus);
-            listeners.tell(&Event::Remark(remark));
-        }
-        let stops_early = source.stops_early();
-        let slots = (0..self.jobs_at_once.min(most))
-            .map(|_| {
-                registration
-                    .slot_within(enclosure.and_then(|enclosure| enclosure.job.host.as_ref()))
-            })
-            .collect::<Result<Vec<_>>>()?;
-        let will_measure = upcoming.iter().any(|job| job.resources.is_measured());
-        let memory = &MemoryWatch::default();
-        let spawner = Spawner::new(will_measure).cannot("open", "/dev/null".as_ref())?;
-        let supervisor = &Supervisor::new(spawner, listening.received.clone(), policy);
-        let notices = &Notices::open(upcoming.iter().any(|job| job.recipe.typed));
-        let pool = &Pool::new(source, capacity);
-        let heartbeat = &Heartbeat::new(store, registration);
-        let watch = &Watch { allocation, registration, heartbeat, supervisor };
+        let spawner = Spawner::new(outlook.will_measure).cannot("open", "/dev/null".as_ref())?;
+        let supervisor = &Supervisor::new(spawner, signals.0.received.clone(), policy);
         let (events, received) = mpsc::channel();
-        let (relayed, remarks) = (events.clone(), events.clone());
-        let descriptors = Permits::for_threads(slots.len());
         let context = Context {
             store,
             scheduler,
             allocation,
-            enclosure,
-            heartbeat,
+            host_job,
+            heartbeat: &Heartbeat::new(store, registration),
             supervisor,
-            memory,
+            memory: &MemoryWatch::default(),
             contention: Contention::default(),
-            notices,
+            notices: &Notices::open(outlook.has_typed_runs),
             events,
-            descriptors,
+            descriptors: Permits::for_threads(slots.len()),
             hashes: store.hashes(),
         };
+        let pool = Pool::new(source, capacity);
+        self.run_threads(context, &outlook, &pool, &slots, signals, || listeners.listen(&received));
+        Ok(listeners.close(supervisor.signal()))
+    }
 
+    /// Announces the upcoming runs to other launchers, and fits `capacity` to the host job.
+    fn look_ahead(
+        &self,
+        source: &dyn JobSource,
+        capacity: &mut Capacity,
+        listeners: &mut Listeners,
+    ) -> Result<Outlook> {
+        let (mut upcoming, searches) = (source.upcoming(), source.searches());
+        let folders = searches.iter().map(|(folder, _)| folder);
+        self.registration.announce(upcoming.iter().map(|job| &job.name).chain(folders))?;
+        let most_jobs = listeners.remaining().max(upcoming.len()).max(searches.len());
+        let workers = self.jobs_at_once.min(most_jobs);
+        upcoming.extend(searches.iter().flat_map(|(_, examples)| *examples));
+        let host_job =
+            self.allocation.is_none().then(|| HostJob::find(self.scheduler, &upcoming)).flatten();
+        if let Some((cpus, remark)) =
+            host_job.as_ref().and_then(|host_job| host_job.cpu_shortage(&upcoming, workers))
+        {
+            capacity.limit_cpus(cpus);
+            listeners.tell(&Event::Remark(remark));
+        }
+        Ok(Outlook {
+            workers,
+            host_job,
+            will_measure: upcoming.iter().any(|job| job.resources.is_measured()),
+            has_typed_runs: upcoming.iter().any(|job| job.recipe.typed),
+            stops_early: source.stops_early(),
+        })
+    }
+
+    /// Starts the workers and the threads that watch over them, and calls `listen` on this thread.
+    /// That call returns when every thread has dropped its sender of events.
+    fn run_threads(
+        &self,
+        context: Context<'_>,
+        outlook: &Outlook,
+        pool: &Pool<'_>,
+        slots: &[Slot],
+        (listening, signals): (Listening, Signals),
+        listen: impl FnOnce(),
+    ) {
+        let Context { allocation, heartbeat, supervisor, memory, notices, .. } = context;
+        let watch = &Watch { allocation, registration: self.registration, heartbeat, supervisor };
+        let (relayed, remarks) = (context.events.clone(), context.events.clone());
         thread::scope(|scope| {
             let mut threads = vec![
                 scope.spawn(move || notices.relay(|event| drop(relayed.send(event)))),
@@ -126,44 +163,54 @@ impl LocalLaunch<'_> {
                 scope.spawn(move || watch.keep_time(pool)),
             ];
             let (is_working, is_over) = mpsc::channel();
-            if stops_early {
+            if outlook.stops_early {
                 let events = context.events.clone();
                 threads.push(scope.spawn(move || watch.stop_early(pool, &events, &is_over)));
             }
-            if will_measure {
+            if outlook.will_measure {
                 threads.push(scope.spawn(move || memory.watch(supervisor)));
             }
             threads.push(scope.spawn(move || {
-                let worked = thread::scope(|workers| {
-                    let start = |slot| {
-                        let worker = Worker { context: &context, slot, fail_fast };
-                        let work = move || {
-                            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| worker.work(pool)))
-                            {
-                                // The others may be waiting for what this one held.
-                                pool.halt();
-                                resume_unwind(panic);
-                            }
-                        };
-                        // Where the system refuses more threads, those that it gave do all the work.
-                        thread::Builder::new().spawn_scoped(workers, work).ok()
-                    };
-                    join_all(slots.iter().filter_map(start).collect())
-                });
+                let worked = run_workers(&context, pool, slots, self.fail_fast);
+                // Each of these ends one of the watching threads.
                 notices.close();
                 memory.close();
                 supervisor.close();
                 drop((context, listening, is_working));
                 worked.unwrap_or_else(|panic| resume_unwind(panic));
             }));
-            listeners.listen(&received);
+            listen();
             join_all(threads).unwrap_or_else(|panic| resume_unwind(panic));
         });
-        Ok(listeners.close(supervisor.signal()))
     }
 }
 
-/// The first panic among them, which has been reported already. A scope would add one of its own.
+/// Runs a worker thread for each of `slots`, until all have ended.
+fn run_workers(
+    context: &Context<'_>,
+    pool: &Pool<'_>,
+    slots: &[Slot],
+    fail_fast: bool,
+) -> thread::Result<()> {
+    thread::scope(|scope| {
+        let start = |slot| {
+            let worker = Worker { context, slot, fail_fast };
+            let work = move || {
+                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| worker.work(pool))) {
+                    // The other workers may be waiting for what this one held.
+                    pool.halt();
+                    resume_unwind(panic);
+                }
+            };
+            // Where the system refuses more threads, those that it gave do all the work.
+            thread::Builder::new().spawn_scoped(scope, work).ok()
+        };
+        join_all(slots.iter().filter_map(start).collect())
+    })
+}
+
+/// Waits for `threads`, and returns the first panic among them, which has been reported already.
+/// A scope that joined them itself would add a panic of its own.
 fn join_all(threads: Vec<ScopedJoinHandle<'_, ()>>) -> thread::Result<()> {
     threads.into_iter().map(ScopedJoinHandle::join).fold(Ok(()), thread::Result::and)
 }

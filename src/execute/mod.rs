@@ -1,4 +1,10 @@
-//! Executes runs: a pool of workers, and one attempt. It knows no scheduler.
+//! Executing runs on this machine, whether in a terminal or in a scheduler's task.
+//!
+//! Many runs must execute side by side, each at most once, although other launchers work in the
+//! same output folder. `local` starts a worker thread per job slot. A worker takes the next job
+//! from a `JobSource` when `capacity` has room for it, claims the run through `admission`, and
+//! starts its program in `attempt`. `supervisor` sends the programs their signals. Nothing here
+//! knows a particular scheduler: that is behind the traits `Scheduler` and `Allocation`.
 
 pub(crate) mod admission;
 pub(crate) mod allocation;
@@ -7,9 +13,9 @@ pub(crate) mod capacity;
 pub(crate) mod command;
 pub(crate) mod context;
 pub(crate) mod cores;
-pub(crate) mod enclosure;
 pub(crate) mod gpus;
 pub(crate) mod heartbeat;
+pub(crate) mod host_job;
 pub(crate) mod job;
 pub(crate) mod local;
 pub(crate) mod memory;

@@ -13,12 +13,14 @@ use crate::model::event::Event;
 use crate::runtime::protocol::{MAX_DATAGRAM, Message};
 use crate::sync::lock;
 
-/// The empty datagram of `close` may be lost: macOS drops what does not fit, and anybody may remove the socket.
-const LOOK_FOR_CLOSE: Duration = Duration::from_secs(1);
+/// How often `relay` checks whether it is closed. The empty datagram of `close` may be lost:
+/// macOS drops what does not fit, and anybody may remove the socket.
+const CLOSE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Without a socket runs still work; their warnings are then only in their logs.
+/// The receiving end. If no socket can be made, runs still work; their warnings are then only in their logs.
 pub(super) struct Notices {
     socket: Option<(UnixDatagram, PathBuf, tempfile::TempDir)>,
+    /// The runs' names by their ids, which is all that a message carries.
     names: Mutex<HashMap<String, RunName>>,
     is_closed: AtomicBool,
 }
@@ -29,7 +31,7 @@ impl Notices {
             let folder = tempfile::Builder::new().prefix("cargo-exp").tempdir_in(parent).ok()?;
             let path = folder.path().join("socket");
             let socket = UnixDatagram::bind(&path).ok()?;
-            socket.set_read_timeout(Some(LOOK_FOR_CLOSE)).ok()?;
+            socket.set_read_timeout(Some(CLOSE_CHECK_INTERVAL)).ok()?;
             Some((socket, path, folder))
         };
         // A socket's path must be short, which a job's own temporary folder may not be.
@@ -48,7 +50,7 @@ impl Notices {
         }
     }
 
-    /// Until `close`.
+    /// Passes each message on to `tell`, until `close` is called.
     pub(super) fn relay(&self, tell: impl Fn(Event)) {
         let Some((socket, ..)) = &self.socket else { return };
         let mut buffer = [0; MAX_DATAGRAM];
@@ -72,7 +74,7 @@ impl Notices {
         }
     }
 
-    /// An empty datagram queues behind the runs' last words, so that none is lost.
+    /// Ends `relay` with an empty datagram. That queues behind the runs' last messages, so none is lost.
     pub(super) fn close(&self) {
         self.is_closed.store(true, Ordering::SeqCst);
         if let Some(path) = self.address() {

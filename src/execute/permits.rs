@@ -4,6 +4,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 use crate::sync::lock;
 
+/// A counting semaphore.
 pub(super) struct Permits {
     free: Mutex<usize>,
     returned: Condvar,
@@ -14,6 +15,7 @@ pub(super) struct Permit<'a>(Option<&'a Permits>);
 impl Permits {
     const UNLIMITED: usize = usize::MAX;
 
+    /// Makes as many permits as the limit on open files allows, at 6 files for each and 24 to spare.
     pub(super) fn for_threads(threads: usize) -> Self {
         let permits = (crate::platform::open_file_limit().saturating_sub(24) / 6).max(1);
         Self {

@@ -10,30 +10,32 @@ use crate::model::event::{Ending, Event};
 use crate::sync::lock;
 
 pub(super) struct Pool<'a> {
-    shared: Mutex<Shared<'a>>,
+    supply: Mutex<Supply<'a>>,
     changed: Condvar,
 }
 
-struct Shared<'a> {
+/// The jobs and the room for them, under one lock so that a job and its lease are taken together.
+struct Supply<'a> {
     source: &'a mut dyn JobSource,
     capacity: Capacity,
     is_halted: bool,
+    /// How many workers wait in `next`.
     sleepers: usize,
 }
 
 impl<'a> Pool<'a> {
     pub(super) fn new(source: &'a mut dyn JobSource, capacity: Capacity) -> Self {
         Self {
-            shared: Mutex::new(Shared { source, capacity, is_halted: false, sleepers: 0 }),
+            supply: Mutex::new(Supply { source, capacity, is_halted: false, sleepers: 0 }),
             changed: Condvar::new(),
         }
     }
 
-    /// Blocks until a job can start. `None` when there are no more.
+    /// Blocks until a job can start. Returns `None` when there are no more.
     pub(super) fn next(&self, tell: impl Fn(Event)) -> Option<(Job, Lease)> {
-        let mut shared = lock(&self.shared);
-        while !shared.is_halted {
-            let Shared { source, capacity, .. } = &mut *shared;
+        let mut supply = lock(&self.supply);
+        while !supply.is_halted {
+            let Supply { source, capacity, .. } = &mut *supply;
             let next = source.next(&|resources| capacity.has_room(resources));
             source.news().into_iter().for_each(&tell);
             match next {
@@ -42,8 +44,8 @@ impl<'a> Pool<'a> {
                     return Some((job, lease));
                 }
                 Next::NoMore => break,
-                Next::Wait => shared = self.sleep(shared, Duration::from_hours(1)),
-                Next::After(pause) => shared = self.sleep(shared, pause),
+                Next::Wait => supply = self.sleep(supply, Duration::from_hours(1)),
+                Next::After(pause) => supply = self.sleep(supply, pause),
             }
         }
         None
@@ -51,16 +53,18 @@ impl<'a> Pool<'a> {
 
     fn sleep<'s>(
         &self,
-        mut shared: MutexGuard<'s, Shared<'a>>,
+        mut supply: MutexGuard<'s, Supply<'a>>,
         at_most: Duration,
-    ) -> MutexGuard<'s, Shared<'a>> {
-        shared.sleepers += 1;
-        shared =
-            self.changed.wait_timeout(shared, at_most).unwrap_or_else(PoisonError::into_inner).0;
-        shared.sleepers -= 1;
-        shared
+    ) -> MutexGuard<'s, Supply<'a>> {
+        supply.sleepers += 1;
+        supply =
+            self.changed.wait_timeout(supply, at_most).unwrap_or_else(PoisonError::into_inner).0;
+        supply.sleepers -= 1;
+        supply
     }
 
+    /// Gives back the lease of a job that has ended.
+    ///
     /// `announce` gets the ending before any job that waited for it can start.
     pub(super) fn finish(
         &self,
@@ -69,30 +73,30 @@ impl<'a> Pool<'a> {
         ending: Ending,
         announce: impl FnOnce(Ending),
     ) {
-        let mut shared = lock(&self.shared);
-        shared.source.finished(job, &ending);
-        shared.capacity.give_back(lease);
+        let mut supply = lock(&self.supply);
+        supply.source.finished(job, &ending);
+        supply.capacity.give_back(lease);
         announce(ending);
-        if shared.sleepers > 0 {
+        if supply.sleepers > 0 {
             self.changed.notify_all();
         }
     }
 
-    /// Lets `ask` at the source, and passes on its news.
+    /// Calls `ask` with the job source, and passes the source's events on to `tell`.
     pub(super) fn with_source<T>(
         &self,
         tell: impl Fn(Event),
         ask: impl FnOnce(&mut dyn JobSource) -> T,
     ) -> T {
-        let mut shared = lock(&self.shared);
-        let answer = ask(shared.source);
-        shared.source.news().into_iter().for_each(tell);
+        let mut supply = lock(&self.supply);
+        let answer = ask(supply.source);
+        supply.source.news().into_iter().for_each(tell);
         answer
     }
 
-    /// No further job starts.
+    /// Lets no further job start.
     pub(super) fn halt(&self) {
-        lock(&self.shared).is_halted = true;
+        lock(&self.supply).is_halted = true;
         self.changed.notify_all();
     }
 }

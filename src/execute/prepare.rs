@@ -39,7 +39,7 @@ pub(crate) fn prepare(store: &Store, job: &Job, record: &mut Record) -> Result<V
     Ok(stored)
 }
 
-/// A file that earlier attempts left is replaced whole or not at all.
+/// Writes a file of the run. One that earlier attempts left is replaced whole or not at all.
 pub(super) fn write(path: &Path, bytes: &[u8], is_first: bool) -> Result {
     if is_first {
         fs::write(path, bytes).cannot("write", path)

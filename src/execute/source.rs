@@ -1,4 +1,4 @@
-//! Where the pool gets its jobs from.
+//! Where the workers get their jobs from.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -12,18 +12,19 @@ use crate::model::resources::Resources;
 #[allow(clippy::large_enum_variant, reason = "it is only ever returned")]
 pub(crate) enum Next {
     Job(Job),
-    /// Until a job has finished.
+    /// Ask again when a job has finished.
     Wait,
-    /// Until a job has finished, or for at most this long.
+    /// Ask again when a job has finished, or after this long.
     After(Duration),
     NoMore,
 }
 
+/// Hands out jobs: from a list, from a queue that a scheduler's tasks share, or from a search.
 pub(crate) trait JobSource: Send {
-    /// The jobs that it knows it will hand out.
+    /// The jobs that are known in advance.
     fn upcoming(&self) -> Vec<&Job>;
 
-    /// `fits` tells whether such resources are free now.
+    /// The next job to start. `fits` tells whether given resources are free now.
     fn next(&mut self, fits: &dyn Fn(&Resources) -> bool) -> Next;
 
     /// As `next`, but it passes over the runs that have had an attempt. A search in a scheduler's
@@ -33,7 +34,7 @@ pub(crate) trait JobSource: Send {
         self.next(fits)
     }
 
-    /// Called once for every job that `next` gave.
+    /// Hears how a job ended. It is called once for every job that `next` gave.
     fn finished(&mut self, job: &Job, ending: &Ending);
 
     /// The folders in which it makes up further jobs, each with examples of those.
@@ -41,17 +42,17 @@ pub(crate) trait JobSource: Send {
         Vec::new()
     }
 
-    /// What it has had to tell since the last call.
+    /// The events that the source has produced since the last call.
     fn news(&mut self) -> Vec<Event> {
         Vec::new()
     }
 
-    /// Whether to keep asking it what is `lagging`.
+    /// Whether the source stops runs early, so that `lagging` must be polled.
     fn stops_early(&self) -> bool {
         false
     }
 
-    /// Live runs that are not worth finishing.
+    /// The live runs that are not worth finishing.
     fn lagging(&mut self) -> Vec<RunName> {
         Vec::new()
     }

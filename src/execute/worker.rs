@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use super::admission::{Admission, Answer};
+use super::admission::{Admission, Admittance};
 use super::attempt::Execution;
 use super::capacity::Lease;
 use super::context::Context;
@@ -15,12 +15,13 @@ use crate::catalog::{liveness, needs};
 use crate::error::{Error, Result};
 use crate::model::event::{Ending, Event};
 use crate::model::outcome::{Blocker, End, Outcome};
+use crate::model::record::Record;
 use crate::model::resolved::{Dependencies, InputHashes};
 use crate::model::state::State;
 use crate::store::claim::{self, Slot};
 
-/// How often a needed run is looked at while another launcher executes it.
-const NEED_INTERVAL: Duration = Duration::from_millis(200);
+/// How often a worker checks on a needed run, or on cores, that another launcher has.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
 pub(super) struct Worker<'a> {
     pub(super) context: &'a Context<'a>,
@@ -28,20 +29,26 @@ pub(super) struct Worker<'a> {
     pub(super) fail_fast: bool,
 }
 
+/// Why a job cannot start: what the listeners hear, and what the record of a queued run gets.
+struct Obstacle {
+    ending: Ending,
+    end: End,
+}
+
 impl Worker<'_> {
+    /// Executes jobs until there are no more, or the launch is halted.
     pub(super) fn work(&self, pool: &Pool<'_>) {
-        while let Some((job, lease)) = pool.next(|event| self.context.tell(event)) {
-            if self.context.supervisor.signal().is_some() {
+        let context = self.context;
+        while let Some((job, lease)) = pool.next(|event| context.tell(event)) {
+            if context.supervisor.signal().is_some() {
                 return pool.halt();
             }
-            if let Some(enclosure) =
-                self.context.enclosure.filter(|_| !self.context.has_time_for(&job))
-            {
+            if let Some(host_job) = context.host_job.filter(|_| !context.has_time_for(&job)) {
                 // A search gives up on a refusal. With no event of its end, the run counts as not started.
                 let refusal = Ending::Refused(Error::failure("the job has too little time left"));
                 pool.finish(&job, lease, refusal, drop);
-                if let Some(remark) = enclosure.lack_of_time(&job) {
-                    self.context.tell(Event::Remark(remark));
+                if let Some(remark) = host_job.remark_on_time(&job) {
+                    context.tell(Event::Remark(remark));
                 }
                 continue;
             }
@@ -56,11 +63,12 @@ impl Worker<'_> {
                 pool.halt();
             }
             pool.finish(&job, lease, ending, |ending| {
-                self.context.tell(Event::Finished { name: job.name.clone(), ending });
+                context.tell(Event::Finished { name: job.name.clone(), ending });
             });
         }
     }
 
+    /// Waits for what the job needs, claims its run, and executes it.
     fn carry_out(&self, job: &Job, lease: &Lease) -> Result<Ending> {
         let context = self.context;
         let needed = self.await_needs(job);
@@ -68,62 +76,82 @@ impl Worker<'_> {
         if pinned.is_some() && context.supervisor.signal().is_some() {
             return Ok(Ending::Cancelled);
         }
-        let obstacle = match &needed {
-            _ if context.supervisor.is_cancelled(&job.name) => {
-                Some((Ending::Cancelled, End::cancelled()))
-            }
-            Err(blocker) => Some((Ending::Blocked(blocker.clone()), End::blocked(blocker.clone()))),
-            Ok(_) => None,
+        // This comes before the claim, so that a missing input sets nothing aside.
+        let dependencies = match self.check_start(job, needed.as_ref().err()) {
+            Ok(dependencies) => dependencies,
+            Err(obstacle) => return self.give_up(job, *obstacle),
         };
-        // Before the claim, so that a missing input sets nothing aside.
-        let dependencies = obstacle.is_none().then(|| self.dependencies(job)).transpose();
-        let (dependencies, obstacle) = match dependencies {
-            Ok(dependencies) => (dependencies.unwrap_or_default(), obstacle),
-            Err(error) => {
-                let end = End::new(Outcome::NotStarted, Some(error.message().to_owned()));
-                (Dependencies::default(), Some((Ending::Refused(error), end)))
-            }
+        let (claim, mut record) = match self.admit(job)? {
+            Admittance::Granted(claim, record) => (claim, record),
+            Admittance::Denied(ending) => return Ok(ending),
         };
-        // A run that was never queued has no record to correct.
-        let obstacle = match obstacle {
-            Some((ending, _)) if !context.task().is_some_and(|task| task.is_reserved) => {
-                return Ok(ending);
-            }
-            other => other,
-        };
-        let admission =
-            Admission { store: context.store, scheduler: context.scheduler, task: context.task() };
-        let permit = context.descriptors.acquire();
-        let (claim, mut record) = match admission.admit(self.slot, job)? {
-            Answer::Granted(claim, record) => (claim, record),
-            Answer::Denied(ending) => return Ok(ending),
-        };
-        drop(permit);
-        let dir = context.store.run(&job.name);
-        if let Some((ending, end)) = obstacle {
-            record.finish(end);
-            return dir.write(&record, false).map(|()| ending);
-        }
-        let needs = needed.ok().flatten();
         let execution = Execution {
             context,
             job,
             lease,
             pinned: pinned.as_ref(),
-            dir,
+            dir: context.store.run(&job.name),
             claim: &claim,
-            needs,
+            needs: needed.ok().flatten(),
             dependencies,
         };
         let _beating = context.heartbeat.include(&job.name);
-        for retries_left in (0..=lease.resources.retries.unwrap_or(0)).rev() {
-            execution.attempt(&mut record)?;
+        self.attempt_with_retries(&execution, &mut record)?;
+        let _permit = context.descriptors.acquire();
+        drop(claim);
+        Ok(Ending::of(&record))
+    }
+
+    /// Returns what the run depends on, unless it is cancelled, blocked, or lacks an input.
+    fn check_start(
+        &self,
+        job: &Job,
+        blocker: Option<&Blocker>,
+    ) -> std::result::Result<Dependencies, Box<Obstacle>> {
+        let obstacle = |ending, end| Box::new(Obstacle { ending, end });
+        if self.context.supervisor.is_cancelled(&job.name) {
+            return Err(obstacle(Ending::Cancelled, End::cancelled()));
+        }
+        if let Some(blocker) = blocker {
+            return Err(obstacle(Ending::Blocked(blocker.clone()), End::blocked(blocker.clone())));
+        }
+        self.dependencies(job).map_err(|error| {
+            let end = End::new(Outcome::NotStarted, Some(error.message().to_owned()));
+            obstacle(Ending::Refused(error), end)
+        })
+    }
+
+    /// Ends a job that cannot start. Only a run that was marked as queued has a record to correct.
+    fn give_up(&self, job: &Job, Obstacle { ending, end }: Obstacle) -> Result<Ending> {
+        if !self.context.task().is_some_and(|task| task.is_reserved) {
+            return Ok(ending);
+        }
+        match self.admit(job)? {
+            Admittance::Granted(_claim, mut record) => {
+                record.finish(end);
+                self.context.store.run(&job.name).write(&record, false).map(|()| ending)
+            }
+            Admittance::Denied(ending) => Ok(ending),
+        }
+    }
+
+    fn admit(&self, job: &Job) -> Result<Admittance<'_>> {
+        let Context { store, scheduler, descriptors, .. } = self.context;
+        let _permit = descriptors.acquire();
+        Admission { store, scheduler: *scheduler, task: self.context.task() }.admit(self.slot, job)
+    }
+
+    /// Executes the run once, and again after each failure for as long as `retries` allows.
+    fn attempt_with_retries(&self, execution: &Execution<'_, '_>, record: &mut Record) -> Result {
+        let (context, job) = (self.context, execution.job);
+        for retries_left in (0..=execution.lease.resources.retries.unwrap_or(0)).rev() {
+            execution.attempt(record)?;
             if record.state != State::Failed
                 || retries_left == 0
                 || !context.has_time_for(job)
                 || context.supervisor.signal().is_some()
                 || context.supervisor.is_cancelled(&job.name)
-                || !claim.is_held()
+                || !execution.claim.is_held()
             {
                 break;
             }
@@ -132,12 +160,10 @@ impl Worker<'_> {
                 reason: record.reason.clone().unwrap_or_default(),
             });
         }
-        let _permit = context.descriptors.acquire();
-        drop(claim);
-        Ok(Ending::of(&record))
+        Ok(())
     }
 
-    /// As they are now, which may be long after the plan was made.
+    /// Hashes the run's inputs as they are now, which may be long after the plan was made.
     fn dependencies(&self, job: &Job) -> Result<Dependencies> {
         let mut dependencies =
             Dependencies { cargo_env: job.setup.cargo_env.clone(), inputs: InputHashes::new() };
@@ -158,7 +184,8 @@ impl Worker<'_> {
         Ok(dependencies)
     }
 
-    /// Launchers on one output folder wait for each other's cores. Any other might keep them for days.
+    /// Takes cores for a pinned run. It waits for those of a launcher on the same output folder, but
+    /// shares those of any other, which might keep them for days.
     fn await_cores(&self, job: &Job, lease: &Lease) -> Option<Pinned> {
         let Context { store, supervisor, contention, .. } = self.context;
         let remark = |has_told: &AtomicBool, text: &str| {
@@ -182,7 +209,7 @@ impl Worker<'_> {
                     &contention.has_waited,
                     "waiting for cores on which another launcher has pinned its runs",
                 );
-                std::thread::sleep(NEED_INTERVAL);
+                std::thread::sleep(POLL_INTERVAL);
                 continue;
             }
             // The other launcher may just have left.
@@ -197,7 +224,8 @@ impl Worker<'_> {
         }
     }
 
-    /// The fingerprint of the needed runs, if there are any.
+    /// Waits while another launcher executes a needed run. Returns the fingerprint of the needed
+    /// runs, if there are any.
     fn await_needs(&self, job: &Job) -> std::result::Result<Option<String>, Blocker> {
         let context = self.context;
         if job.needs.is_empty() {
@@ -210,7 +238,7 @@ impl Worker<'_> {
                 Err(blocker) => blocker,
             };
             let dir = context.store.run(&run);
-            // Before the record, which a launcher finishes before it lets go of the claim.
+            // The claim is read before the record, which a launcher finishes before it lets go.
             let is_claimed =
                 claim::holder(&dir, &|owner| context.scheduler.life_of(owner)).is_alive();
             let mut record = dir.record();
@@ -230,7 +258,7 @@ impl Worker<'_> {
                     "waiting for {run}, which another launcher is running"
                 )));
             }
-            std::thread::sleep(NEED_INTERVAL);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 }

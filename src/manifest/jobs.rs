@@ -10,6 +10,7 @@ pub(crate) enum Jobs {
 }
 
 impl Jobs {
+    /// The valid values, as error messages describe them.
     pub(crate) const EXPECTED: &str =
         "a whole number from 1, or a negative one for all CPUs but that many";
 
@@ -26,7 +27,7 @@ impl Jobs {
             .ok_or_else(|| format!("it must be {}", Self::EXPECTED))
     }
 
-    /// At least one.
+    /// The number of runs that this means here, which is at least one.
     pub(crate) fn on_this_machine(self) -> usize {
         match self {
             Self::Exactly(count) => count,

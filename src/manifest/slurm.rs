@@ -31,7 +31,8 @@ const KEYS: [&str; 20] = [
 ];
 /// How often `requeue = true` lets a task start again.
 const DEFAULT_REQUEUES: u32 = 10;
-type Parsed<T> = std::result::Result<T, String>;
+/// A parsed value, or a message that says what is wrong with its text.
+type ParsedSetting<T> = std::result::Result<T, String>;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Slurm {
@@ -96,7 +97,7 @@ impl Slurm {
                 .error("Slurm takes only one of `mem` and `mem-per-cpu`")
                 .help("remove one"));
         }
-        let parsed = |node: Option<&Node>, parse: fn(&str) -> Parsed<String>| {
+        let parsed = |node: Option<&Node>, parse: fn(&str) -> ParsedSetting<String>| {
             node.map(|node| node.parsed(parse)).transpose()
         };
         let beside_its_file = |node: &Node| -> Result<PathBuf> {
@@ -130,15 +131,16 @@ impl Slurm {
         })
     }
 
+    /// Takes over every setting that `stronger` has.
     pub(crate) fn overlay(&mut self, stronger: &Self) {
-        // They are two ways of filling tasks, so naming one drops the other.
+        // `pack` and `pool` are two ways of filling tasks, so naming one drops the other.
         if stronger.pack.is_some() || stronger.pool.is_some() {
             (self.pack, self.pool) = (None, None);
         }
         macro_rules! take {
             ($($field:ident),*) => { $(if stronger.$field.is_some() { self.$field.clone_from(&stronger.$field); })* };
         }
-        // They are two ways to say one thing.
+        // `mem` and `mem-per-cpu` are two ways to say one thing.
         if stronger.mem.is_some() || stronger.mem_per_cpu.is_some() {
             (self.mem, self.mem_per_cpu) = (None, None);
         }
@@ -158,7 +160,7 @@ impl Slurm {
     }
 }
 
-pub(crate) fn parse_value(text: &str) -> Parsed<String> {
+pub(crate) fn parse_value(text: &str) -> ParsedSetting<String> {
     if text.is_empty() || text.contains(char::is_control) {
         return Err(format!(
             "{text:?} cannot be a Slurm setting: it is empty, or holds a line break or control character"
@@ -167,7 +169,8 @@ pub(crate) fn parse_value(text: &str) -> Parsed<String> {
     Ok(text.to_owned())
 }
 
-pub(crate) fn parse_time(text: &str) -> Parsed<String> {
+/// Checks a time limit, and returns it in Slurm's notation.
+pub(crate) fn parse_time(text: &str) -> ParsedSetting<String> {
     if parse_seconds(text).is_some()
         || ["unlimited", "infinite"].contains(&text.to_lowercase().as_str())
     {
@@ -198,21 +201,21 @@ pub(crate) fn parse_seconds(text: &str) -> Option<u64> {
     Some(parts.iter().zip(units).map(|(part, unit)| part * unit).sum())
 }
 
-pub(crate) fn parse_memory(text: &str) -> Parsed<String> {
+pub(crate) fn parse_memory(text: &str) -> ParsedSetting<String> {
     let upper = text.to_uppercase();
     let size = upper.strip_suffix('B').unwrap_or(&upper);
     let is_valid = size.strip_suffix(['K', 'M', 'G', 'T']).unwrap_or(&upper).parse::<u64>().is_ok();
     is_valid.then(|| size.to_owned()).ok_or_else(|| format!("`{text}` is not an amount of memory; write a whole number and K, M, G or T, such as `8G`"))
 }
 
-pub(crate) fn parse_gpus(text: &str) -> Parsed<String> {
+pub(crate) fn parse_gpus(text: &str) -> ParsedSetting<String> {
     match text.rsplit(':').next().map(str::parse::<u16>) {
         Some(Ok(_)) => parse_value(text),
         _ => Err(format!("`{text}` is neither a number of GPUs nor TYPE:NUMBER, such as `a100:2`")),
     }
 }
 
-pub(crate) fn parse_nodes(text: &str) -> Parsed<String> {
+pub(crate) fn parse_nodes(text: &str) -> ParsedSetting<String> {
     let (least, most) = text.split_once('-').unwrap_or((text, text));
     match (least.parse::<u32>(), most.parse::<u32>()) {
         (Ok(least @ 1..), Ok(most)) if least <= most => Ok(text.to_owned()),
@@ -220,7 +223,7 @@ pub(crate) fn parse_nodes(text: &str) -> Parsed<String> {
     }
 }
 
-pub(crate) fn parse_warning(text: &str) -> Parsed<u64> {
+pub(crate) fn parse_warning(text: &str) -> ParsedSetting<u64> {
     let seconds = super::resources::parse_timeout(text)?.as_secs().max(1);
     if seconds > u16::MAX.into() {
         return Err(format!("`{text}` is too early a warning: Slurm gives at most 18 hours"));
@@ -228,7 +231,7 @@ pub(crate) fn parse_warning(text: &str) -> Parsed<u64> {
     Ok(seconds)
 }
 
-pub(crate) fn parse_requeue(text: &str) -> Parsed<u32> {
+pub(crate) fn parse_requeue(text: &str) -> ParsedSetting<u32> {
     match text {
         "true" => Ok(DEFAULT_REQUEUES),
         "false" => Ok(0),
@@ -238,7 +241,8 @@ pub(crate) fn parse_requeue(text: &str) -> Parsed<u32> {
     }
 }
 
-pub(crate) fn parse_extra(text: &str) -> Parsed<String> {
+/// Checks one option of `extra`. Those that the tool sets itself and relies on are refused.
+pub(crate) fn parse_extra(text: &str) -> ParsedSetting<String> {
     const OURS: [&str; 8] = [
         "--array",
         "--output",

@@ -1,4 +1,4 @@
-//! Reporting from compute nodes, where no launcher sees the whole.
+//! Reporting to Slack from compute nodes, where no process sees the whole launch.
 
 use std::time::Duration;
 
@@ -19,11 +19,11 @@ use crate::text::count;
 /// Of all the tasks of an array, one replies per window. The closing summary counts every failure.
 const REPLY_WINDOW_SECONDS: i64 = 30 * 60;
 
+/// Collects a task's failures, and posts them to the launch's Slack thread when the task ends.
 pub(crate) struct TaskReporter {
     store: Store,
     batch: Batch,
     reporting: Reporting,
-
     reply: Reply,
     screen: &'static dyn Screen,
 }
@@ -39,7 +39,6 @@ impl TaskReporter {
             store: store.clone(),
             batch: batch.clone(),
             reporting: reporting.clone(),
-
             reply: Reply::default(),
             screen,
         }

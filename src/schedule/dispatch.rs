@@ -1,21 +1,18 @@
 //! Starting a workload, here or on Slurm.
 
-use std::collections::HashSet;
-
 use super::listeners;
 use super::options::LaunchOptions;
 use super::remote::RemoteLaunch;
 use super::search::{self, Searching};
 use super::workload::Workload;
 use crate::catalog::Catalog;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::execute::capacity::Capacity;
 use crate::execute::job::Job;
 use crate::execute::local::LocalLaunch;
 use crate::execute::search::SearchPlan;
 use crate::execute::source::JobList;
 use crate::manifest::jobs::Jobs;
-use crate::manifest::slurm::Slurm;
 use crate::model::listener::Listeners;
 use crate::model::screen::Message;
 use crate::model::summary::Summary;
@@ -23,7 +20,14 @@ use crate::slurm::client::commands;
 use crate::store::launchers::Registration;
 use crate::text::{count, some_of};
 
-/// `preview` is what a dry run prints.
+/// The part of a workload that executes on this machine.
+struct LocalWork {
+    jobs: Vec<Job>,
+    searches: Vec<SearchPlan>,
+    capacity: Capacity,
+}
+
+/// Starts `workload`, and returns when its local part has ended. A dry run prints `preview` instead.
 pub(super) fn dispatch(
     catalog: &Catalog,
     mut workload: Workload,
@@ -32,23 +36,12 @@ pub(super) fn dispatch(
 ) -> Result<Summary> {
     workload.searches.retain(Searching::has_work);
     search::add_pools(catalog, &mut workload, options)?;
-    let searches: Vec<_> = workload
-        .searches
-        .iter()
-        .filter(|it| it.slurm.is_none())
-        .map(|it| it.plan.clone())
-        .collect();
+    let searches = workload.searches.iter().filter(|search| search.slurm.is_none());
+    let searches: Vec<_> = searches.map(|search| search.plan.clone()).collect();
     let has_local = !workload.local.is_empty() || !searches.is_empty();
     let has_remote = !workload.remote.is_empty();
-    if has_local
-        && !has_remote
-        && options.use_slurm.is_none()
-        && (options.slurm != Slurm::default() || options.wait)
-    {
-        return Err(Error::usage(
-            "Slurm flags were given, but the runs would execute on this machine",
-        )
-        .help("add `--slurm`, or `--no-slurm` to ignore them"));
+    if has_local && !has_remote {
+        options.refuse_unused_slurm_flags()?;
     }
     // Examples are among the jobs only for as long as it takes to see what those ask of the machine.
     let planned = workload.local.len();
@@ -61,57 +54,58 @@ pub(super) fn dispatch(
     if has_remote && options.emit.is_none() {
         commands::require_sbatch()?;
     }
-    let mut summary = Summary {
+    let summary = Summary {
         failed: workload.refused.len(),
         ..Summary::new(workload.refused.len(), workload.skipped)
     };
     report_left_alone(catalog, &workload);
     let registration = (has_local || has_remote).then(|| workload.freeze(catalog)).transpose()?;
-    let kept =
-        workload.launched.take().filter(|_| catalog.store.exists()).map(|it| it.keep(catalog));
-    // With nothing to run, the folder may well be read-only.
-    if let Some(Err(error)) = kept.filter(|_| registration.is_some()) {
+    save_declarations(catalog, &mut workload, registration.is_some());
+    let local = LocalWork { jobs: std::mem::take(&mut workload.local), searches, capacity };
+    let remote = RemoteLaunch::new(catalog, &workload, options);
+    match registration {
+        None => remote.conclude(Vec::new(), summary),
+        Some(registration) if has_remote => {
+            run_with_slurm(&remote, has_local.then_some(local), registration, summary)
+        }
+        Some(registration) => run_here(catalog, local, &registration, summary, options),
+    }
+}
+
+/// Stores the launch's declarations in the output folder, so that it can be read without the workspace.
+fn save_declarations(catalog: &Catalog, workload: &mut Workload, has_work: bool) {
+    let launched = workload.launched.take().filter(|_| catalog.store.exists());
+    // With nothing to run, the folder may well be read-only, so a failure is worth no warning.
+    if let Some(Err(error)) = launched.map(|launched| launched.keep(catalog))
+        && has_work
+    {
         catalog.screen.warn(error.message());
     }
-    let local = std::mem::take(&mut workload.local);
-    let submission = RemoteLaunch {
-        catalog,
-        jobs: &workload.remote,
-        live: &workload.live,
-        searches: &workload.searches,
-        options,
-    };
-    let Some(registration) = registration else {
-        return submission.conclude(Vec::new(), summary);
-    };
-    if !has_remote {
-        return run_here(catalog, (local, searches, capacity), &registration, summary, options);
-    }
+}
 
-    // Slurm goes first, unless what it gets needs what runs here.
-    let local_names: HashSet<_> = local.iter().map(|job| &job.name).collect();
-    let is_needed = workload
-        .remote
-        .iter()
-        .flat_map(|remote| {
-            remote.job.needs.iter().chain(remote.search.iter().flat_map(|it| it.needs()))
-        })
-        .any(|run| local_names.contains(run));
-    let mut local = has_local.then_some((local, searches, capacity));
-    if let Some(local) = local.take_if(|_| is_needed) {
+/// Submits the remote part and executes the `local` one. Slurm goes first, unless its runs need local ones.
+fn run_with_slurm(
+    remote: &RemoteLaunch<'_>,
+    mut local: Option<LocalWork>,
+    registration: Registration,
+    mut summary: Summary,
+) -> Result<Summary> {
+    let RemoteLaunch { catalog, options, .. } = *remote;
+    if let Some(local) = local.take_if(|local| remote.needs_any_of(&local.jobs)) {
         summary = run_here(catalog, local, &registration, summary, options)?;
     }
     if summary.signal.is_some() {
         return Ok(summary);
     }
-    let queued = submission.submit(&registration, &mut summary)?;
+    let queued = remote.submit(&registration, &mut summary)?;
     if let Some(local) = local {
         summary = run_here(catalog, local, &registration, summary, options)?;
     }
     drop(registration);
-    submission.conclude(queued, summary)
+    remote.conclude(queued, summary)
 }
 
+/// Prints `preview` and the scripts that Slurm would get. If there are scripts, they are the data.
 fn dry_run(
     catalog: &Catalog,
     workload: &Workload,
@@ -122,14 +116,7 @@ fn dry_run(
         catalog.screen.data(preview)?;
     } else {
         catalog.screen.show(Message::Lines(preview));
-        let submission = RemoteLaunch {
-            catalog,
-            jobs: &workload.remote,
-            live: &workload.live,
-            searches: &workload.searches,
-            options,
-        };
-        catalog.screen.data(&submission.scripts()?)?;
+        catalog.screen.data(&RemoteLaunch::new(catalog, workload, options).scripts()?)?;
     }
     let trials: usize = workload.searches.iter().map(Searching::runs_to_come).sum();
     let to_run = workload.local.len() + workload.remote.len() + trials;
@@ -139,6 +126,7 @@ fn dry_run(
     Ok(())
 }
 
+/// Names the runs that others have queued or are running, and those that were refused.
 fn report_left_alone(catalog: &Catalog, workload: &Workload) {
     if let Some(first) = workload.live.first() {
         let reason = catalog.record(first).and_then(|record| record.reason);
@@ -157,9 +145,10 @@ fn report_left_alone(catalog: &Catalog, workload: &Workload) {
     }
 }
 
+/// Executes the local work, and adds its runs to `summary`.
 fn run_here(
     catalog: &Catalog,
-    (jobs, searches, capacity): (Vec<Job>, Vec<SearchPlan>, Capacity),
+    LocalWork { jobs, searches, capacity }: LocalWork,
     registration: &Registration,
     mut summary: Summary,
     options: &LaunchOptions,
@@ -179,5 +168,5 @@ fn run_here(
         fail_fast: options.fail_fast,
     };
     let (mut planned, listeners) = (JobList::new(jobs), Listeners::new(listeners, summary));
-    launch.run_with(&mut planned, searches, capacity, listeners)
+    launch.run(&mut planned, searches, capacity, listeners)
 }

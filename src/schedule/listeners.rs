@@ -1,5 +1,7 @@
 //! Who hears of a launch, besides the terminal.
 
+use std::collections::HashSet;
+
 use crate::backup::uploader::Uploader;
 use crate::catalog::Catalog;
 use crate::execute::job::Job;
@@ -10,6 +12,8 @@ use crate::notify::{log_file, slack};
 use crate::platform;
 use crate::text::some_of;
 
+/// The listeners of a local launch: the progress files, and the log file, Slack and the backup if
+/// the manifest declares them.
 pub(crate) fn declared(
     catalog: &Catalog,
     title: &str,
@@ -35,10 +39,11 @@ pub(crate) fn declared(
     listeners
 }
 
-/// Such as `bandits: main on node7`.
+/// A launch's title in Slack and in the log file, such as `bandits: main on node7`.
 pub(super) fn title<'a>(catalog: &Catalog, jobs: impl IntoIterator<Item = &'a Job>) -> String {
-    let mut groups: Vec<_> = jobs.into_iter().map(|job| job.name.group()).collect();
-    groups.dedup();
+    let mut seen = HashSet::new();
+    let groups: Vec<_> =
+        jobs.into_iter().map(|job| job.name.group()).filter(|group| seen.insert(*group)).collect();
     let workspace = catalog.manifest.root().file_name().unwrap_or_default().display();
     format!("{workspace}: {} on {}", some_of(&groups), platform::hostname())
 }

@@ -26,7 +26,7 @@ pub(crate) struct LaunchOptions {
 }
 
 impl LaunchOptions {
-    /// The `slurm` table under the flags, if runs with these settings go to Slurm.
+    /// The `slurm` table with the flags laid over it, if runs with these settings go to Slurm.
     pub(super) fn slurm_for(&self, settings: &Settings) -> Option<Slurm> {
         if !self.use_slurm.unwrap_or(settings.use_slurm) {
             return None;
@@ -43,6 +43,17 @@ impl LaunchOptions {
             slurm.cpus = self.slurm.cpus.or(self.resources.workers).or(slurm.cpus);
         }
         Some(slurm)
+    }
+
+    /// Fails if Slurm flags were given without `--slurm` or `--no-slurm`. It is for launches that submit nothing.
+    pub(super) fn refuse_unused_slurm_flags(&self) -> Result {
+        if self.use_slurm.is_none() && (self.slurm != Slurm::default() || self.wait) {
+            return Err(Error::usage(
+                "Slurm flags were given, but the runs would execute on this machine",
+            )
+            .help("add `--slurm`, or `--no-slurm` to ignore them"));
+        }
+        Ok(())
     }
 
     /// How many tasks Slurm may run at once.

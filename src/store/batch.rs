@@ -10,7 +10,7 @@ use super::{Store, files};
 use crate::error::Result;
 use crate::model::RunName;
 
-/// Written before `sbatch` is called, and again when it has answered.
+/// Who submitted a batch, and as which job. It is written before `sbatch` is called, and again when it has answered.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Submission {
     pub(crate) submitter: Owner,
@@ -45,17 +45,17 @@ impl Batch {
         self.folder.join("job.sh")
     }
 
-    /// What all its tasks share.
+    /// The file with what all the tasks share.
     pub(crate) fn plan(&self) -> PathBuf {
         self.folder.join("plan.json")
     }
 
-    /// A line of runs per task.
+    /// The file with a line of runs per task.
     pub(crate) fn tasks(&self) -> PathBuf {
         self.folder.join("tasks.jsonl")
     }
 
-    /// `task` is a number, or Slurm's pattern for one.
+    /// The file name of a task's output. `task` is a number, or Slurm's pattern for one.
     pub(crate) fn output_name(task: impl std::fmt::Display) -> String {
         format!("task-{task}.out")
     }
@@ -76,7 +76,7 @@ impl Batch {
         files::publish(&self.submission_file(), &files::to_json(submission))
     }
 
-    /// The folder of the search that its tasks execute, and a run that tells that search from others there.
+    /// The folder of the search that the tasks execute, and a run that tells that search from others there.
     pub(crate) fn search(&self) -> Option<(RunName, RunName)> {
         files::read_json(&self.folder.join("search.json"))
     }
@@ -85,7 +85,7 @@ impl Batch {
         files::publish(&self.folder.join("search.json"), &files::to_json(search))
     }
 
-    /// Who has submitted a script that was written out, as far as its tasks have noted it.
+    /// The users who have submitted the batch's emitted script, as far as its tasks have noted them.
     pub(crate) fn users(&self) -> Vec<u32> {
         let names = files::names_in(&self.folder.join("users"));
         names.iter().filter_map(|name| name.parse().ok()).collect()
@@ -95,7 +95,7 @@ impl Batch {
         let _ = std::fs::create_dir_all(self.folder.join(format!("users/{user}")));
     }
 
-    /// True for just one of all who ask with the same `name`.
+    /// Returns true for exactly one of all the processes that ask with the same `name`.
     pub(crate) fn is_first_at(&self, name: &str) -> bool {
         std::fs::create_dir(self.folder.join(name)).is_ok()
     }

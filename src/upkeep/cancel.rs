@@ -28,7 +28,8 @@ use crate::store::launchers::Launcher;
 use crate::store::owner::HEARTBEAT;
 use crate::text::some_of;
 
-/// Enough for a launcher on another host to hear, and for its run to use all its grace.
+/// How long `cancel` waits. It is enough for a launcher on another host to hear, and for its
+/// run to use all its grace.
 const PATIENCE: Duration = HEARTBEAT.saturating_add(Duration::from_secs(30));
 
 /// Cancels the selected runs, and returns those that were queued, running or yet to start.
@@ -53,7 +54,7 @@ pub(crate) fn cancel(catalog: &Catalog, query: &Query) -> Result<Vec<RunName>> {
     let open: HashSet<_> = open.map(|entry| entry.name.clone()).collect();
     entries.retain(|entry| entry.state.is_live() || awaited.contains(&entry.name));
     let names: Vec<_> = entries.iter().map(|entry| entry.name.clone()).collect();
-    // One that has ended is in a launcher's list if it is to be redone, but mostly because it just ended.
+    // A run that has ended is in a launcher's list if it is to be redone, but mostly because it just ended.
     let mut unfinished: Vec<_> = entries
         .iter()
         .filter(|entry| entry.state.is_live() || entry.state == State::Pending)
@@ -91,12 +92,26 @@ fn stop(store: &Store, scheduler: &dyn Scheduler, runs: &[RunName]) -> Result {
     let live = |name: &RunName| store.run(name).record().filter(|record| record.state.is_live());
     let tickets: Vec<Ticket> = runs.iter().filter_map(|name| live(name)?.ticket).collect();
 
-    // First, so that a task that starts just now finds nothing to do.
+    // This comes first, so that a task that starts just now finds nothing to do.
     for name in runs {
         record_cancellation(store, &slot, name, |record| record.state == State::Queued)?;
     }
     let on_slurm =
         cancel_tasks(store, &tickets, |name| !chosen.contains(name) && live(name).is_some());
+    ask_launchers(store, runs);
+    on_slurm?;
+    // Should their launcher be alive after all, it finds the request when it is continued.
+    for name in runs {
+        claim::expire_if_dated_ahead(&store.run(name));
+    }
+    await_end(store, scheduler, runs)?;
+    runs.iter().try_for_each(|name| {
+        record_cancellation(store, &slot, name, |record| record.state.is_live())
+    })
+}
+
+/// Asks each live launcher to cancel those of `runs` that it has announced.
+fn ask_launchers(store: &Store, runs: &[RunName]) {
     for launcher in store.live_launchers() {
         // A search is listed by its folder, and has any run below that.
         let listed: HashSet<_> = launcher.runs().into_iter().collect();
@@ -113,14 +128,10 @@ fn stop(store: &Store, scheduler: &dyn Scheduler, runs: &[RunName]) -> Result {
             platform::signal_process(launcher.owner.launcher.pid, signals::LOOK);
         }
     }
+}
 
-    on_slurm?;
-
-    // Should their launcher be alive after all, it finds the request when it is continued.
-    for name in runs {
-        claim::expire_if_dated_ahead(&store.run(name));
-    }
-
+/// Waits until nobody holds any of `runs`, and itself stops the programs whose launcher is gone.
+fn await_end(store: &Store, scheduler: &dyn Scheduler, runs: &[RunName]) -> Result {
     let start = Instant::now();
     let mut left = runs.to_vec();
     let mut asked = HashSet::new();
@@ -147,12 +158,10 @@ fn stop(store: &Store, scheduler: &dyn Scheduler, runs: &[RunName]) -> Result {
         });
         std::thread::sleep(LOOK_INTERVAL.max(start.elapsed() / 20));
     }
-    runs.iter().try_for_each(|name| {
-        record_cancellation(store, &slot, name, |record| record.state.is_live())
-    })
+    Ok(())
 }
 
-/// Does nothing if somebody holds the run.
+/// Records the run as cancelled if `applies` holds for its record, unless somebody holds its claim.
 fn record_cancellation(
     store: &Store,
     slot: &Slot,

@@ -12,14 +12,14 @@ use crate::platform;
 const CUDA: &str = "CUDA_VISIBLE_DEVICES";
 const HIP: &str = "HIP_VISIBLE_DEVICES";
 const ROCR: &str = "ROCR_VISIBLE_DEVICES";
-/// What `HIP_VISIBLE_DEVICES` is to HIP, for `OpenCL`.
+/// `OpenCL` reads this variable as HIP reads `HIP_VISIBLE_DEVICES`.
 const ORDINAL: &str = "GPU_DEVICE_ORDINAL";
 pub(super) const VARIABLES: [&str; 4] = [CUDA, HIP, ROCR, ORDINAL];
 
 #[derive(PartialEq)]
 pub(super) struct Device {
     name: String,
-    /// What AMD's lower layer calls it, where that is in use.
+    /// The device's name in `ROCR_VISIBLE_DEVICES`, if that variable is in use.
     lower_name: Option<String>,
 }
 
@@ -38,12 +38,13 @@ impl Masks {
         Self(masks)
     }
 
-    /// Runs will be given the variables of `other` too.
+    /// Adds the variables of `other`, so that runs are given those too.
     pub(super) fn include(&mut self, other: Self) {
         self.0.extend(other.0);
     }
 
-    /// The devices, and the start of a sentence that counts them. If no variable is set, it sets one.
+    /// The usable devices, and the start of a sentence that counts them. If no variable is set, the
+    /// makers' tools are asked, and the variable of the maker that answers is added.
     pub(super) fn devices(&mut self) -> (Vec<Device>, String) {
         let plain = |names: Vec<String>| {
             names.into_iter().map(|name| Device { name, lower_name: None }).collect()
@@ -101,7 +102,7 @@ impl fmt::Display for Masks {
     }
 }
 
-/// As the libraries read a variable: up to the first entry that names no device.
+/// The devices in a variable's value. Like the libraries, it stops at the first entry that names none.
 fn named(list: &str) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for name in list.split(',').map(str::trim).take_while(|name| {
@@ -114,6 +115,7 @@ fn named(list: &str) -> Vec<String> {
     names
 }
 
+/// The devices that the `upper` variable picks from those of the `lower`, by position or by name.
 fn layered(upper: &[String], lower: &[String]) -> Vec<Device> {
     let by_position = |name: &String| lower.get(name.parse::<usize>().ok()?);
     let is_by_position = upper != lower && upper.iter().all(|name| by_position(name).is_some());
@@ -131,7 +133,7 @@ fn layered(upper: &[String], lower: &[String]) -> Vec<Device> {
 struct Card {
     index: String,
     uuid: String,
-    /// The UUIDs of its MIG devices. A card that has any cannot be used whole.
+    /// The UUIDs of the card's MIG devices. A card that has any cannot be used whole.
     slices: Vec<String>,
 }
 
@@ -153,7 +155,8 @@ fn nvidia_cards() -> Option<Vec<Card>> {
     Some(cards)
 }
 
-/// Beside a sliced card, CUDA's indices are not those of the listing.
+/// The names of all usable devices. If any card is sliced, whole cards are named by UUID, because
+/// CUDA's indices are then not those of the listing.
 fn all_of(cards: Vec<Card>) -> Vec<String> {
     let is_any_sliced = cards.iter().any(|card| !card.slices.is_empty());
     let names = |card: Card| match (card.slices.is_empty(), is_any_sliced) {
@@ -164,7 +167,7 @@ fn all_of(cards: Vec<Card>) -> Vec<String> {
     cards.into_iter().flat_map(names).collect()
 }
 
-/// With each sliced card replaced by its slices.
+/// Returns `names` with each sliced card replaced by its slices.
 fn with_slices(names: &[String]) -> Vec<String> {
     let cards = nvidia_cards().unwrap_or_default();
     let expand = |name: &String| {

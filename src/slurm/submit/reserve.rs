@@ -1,7 +1,7 @@
 //! Marking runs as queued for a batch, and taking that back.
 
 use super::arrays::Array;
-use crate::execute::admission::{Admission, Answer};
+use crate::execute::admission::{Admission, Admittance};
 use crate::execute::prepare::prepare;
 use crate::model::RunName;
 use crate::model::event::Ending;
@@ -28,8 +28,8 @@ pub(super) fn reserve(
     let mut reserved = Vec::new();
     for (index, job) in array.jobs.iter().enumerate() {
         let outcome = admission.admit(slot, job).and_then(|answer| match answer {
-            Answer::Denied(ending) => Ok(Err(ending)),
-            Answer::Granted(_claim, mut record) => {
+            Admittance::Denied(ending) => Ok(Err(ending)),
+            Admittance::Granted(_claim, mut record) => {
                 let dir = store.run(&job.name);
                 let before = dir.has_record().then(|| record.clone());
                 prepare(store, job, &mut record)?;

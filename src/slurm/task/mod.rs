@@ -16,7 +16,7 @@ use shared_queue::{Remaining, SharedQueue};
 
 use super::client::commands;
 use super::ending::{self, Cause};
-use super::host_job::STEP_LAUNCHER;
+use super::host_job::{STEP_LAUNCHER, variable};
 use super::plan::BatchPlan;
 use super::queue::Queue;
 use super::steps;
@@ -36,32 +36,43 @@ use crate::model::summary::Summary;
 use crate::store::Store;
 use crate::store::batch::Batch;
 
-/// Just under Slurm's usual 30 seconds from TERM to KILL.
-pub(crate) const GRACE: Duration = Duration::from_secs(25);
+/// How long runs have to stop where there is no warning. It is just under Slurm's usual 30 seconds
+/// from TERM to KILL.
+const DEFAULT_GRACE: Duration = Duration::from_secs(25);
 
+/// The Slurm task that this process is.
 pub(crate) struct SlurmTask {
     store: Store,
     identity: TaskIdentity,
-    grace: Duration,
     jobs: Vec<Job>,
     search: Option<SearchPlan>,
-    /// The warning before its time limit.
-    lead: Duration,
+    /// How long before its time limit the task is warned.
+    warning: Option<Duration>,
     jobs_at_once: usize,
     life: Life,
 }
 
+/// Finds out from Slurm's variables which task of `batch` this process is.
+fn identify(batch: &Batch, plan: &BatchPlan) -> Result<TaskIdentity> {
+    let index = variable("SLURM_ARRAY_TASK_ID").and_then(|index| index.parse::<usize>().ok());
+    let job =
+        index.and_then(|_| variable("SLURM_ARRAY_JOB_ID")).or_else(|| variable("SLURM_JOB_ID"));
+    let job = job.ok_or_else(|| {
+        Error::usage("this script runs only as a Slurm job").help("submit it with `sbatch`")
+    })?;
+    let task = index.unwrap_or(0);
+    Ok(TaskIdentity {
+        job_name: index.map_or_else(|| job.clone(), |index| format!("{job}_{index}")),
+        ticket: Ticket { batch: batch.name.clone(), task, job: Some(job), is_pooled: false },
+        is_reserved: plan.is_reserved,
+        is_pooled: plan.is_pool,
+    })
+}
+
 impl SlurmTask {
     pub(crate) fn load(store: &Store, batch: &Batch, plan: &BatchPlan) -> Result<Self> {
-        let variable = |name| std::env::var(name).ok();
-        let index = variable("SLURM_ARRAY_TASK_ID").and_then(|index| index.parse::<usize>().ok());
-        let job =
-            index.and_then(|_| variable("SLURM_ARRAY_JOB_ID")).or_else(|| variable("SLURM_JOB_ID"));
-        let job = job.ok_or_else(|| {
-            Error::usage("this script runs only as a Slurm job").help("submit it with `sbatch`")
-        })?;
-        let task = index.unwrap_or(0);
-        let (mut jobs, mut search) = (plan.jobs_of(batch, task)?, plan.search());
+        let identity = identify(batch, plan)?;
+        let (mut jobs, mut search) = (plan.jobs_of(batch, identity.ticket.task)?, plan.search());
         // They are fitted to the task along with the jobs, and taken out again before any is executed.
         jobs.extend(search.iter().flat_map(|search| search.examples.iter().cloned()));
         // A run that names no share of the task's GPUs takes them all, and a lone run all its CPUs.
@@ -78,12 +89,7 @@ impl SlurmTask {
             search.defaults = whole_task;
         }
         let widest = jobs.iter().filter_map(|job| job.resources.workers).max().unwrap_or(1);
-        let identity = TaskIdentity {
-            job_name: index.map_or_else(|| job.clone(), |index| format!("{job}_{index}")),
-            ticket: Ticket { batch: batch.name.clone(), task, job: Some(job), is_pooled: false },
-            is_reserved: plan.is_reserved,
-            is_pooled: plan.is_pool,
-        };
+        let most_jobs = if search.is_some() { usize::MAX } else { jobs.len() };
         if !plan.is_reserved {
             batch.note_user(crate::platform::user_id());
         }
@@ -91,38 +97,29 @@ impl SlurmTask {
             store: store.clone(),
             life: Life::new(store, &identity, plan.requeues),
             identity,
-            grace: plan.warning.map_or(GRACE, |lead| Duration::from_secs(lead * 3 / 4)),
-            jobs_at_once: ((plan.cpus / widest) as usize)
-                .min(if search.is_some() { usize::MAX } else { jobs.len() })
-                .max(1),
+            jobs_at_once: ((plan.cpus / widest) as usize).min(most_jobs).max(1),
             jobs,
             search,
-            lead: Duration::from_secs(plan.warning.unwrap_or(0)),
+            warning: plan.warning.map(Duration::from_secs),
         })
     }
 
-    /// How many runs are known to be its own.
-    pub(crate) fn len(&self) -> usize {
+    /// How many runs are known to be this task's own. A task of a pool has none in advance.
+    pub(crate) fn own_runs(&self) -> usize {
         if self.identity.is_pooled { 0 } else { self.jobs.len() }
     }
 
+    /// Executes the task's runs, and then requeues the task if that is called for.
     pub(crate) fn execute(mut self, listeners: Listeners) -> Result<Summary> {
         if !self.life.is_allowed() {
             return Err(Error::failure(
                 "Slurm has restarted this task more often than `requeue` allows",
             ));
         }
-        // Where Slurm names no devices, or there is nothing to share, runs keep the environment that it gave.
-        let capacity = Capacity::of_gpus(&self.jobs).ok().filter(|_| self.jobs.len() > 1);
-        if capacity.is_none() && self.jobs.iter().any(|job| job.resources.gpus() > 0.0) {
-            self.jobs_at_once = 1;
-        }
-        let capacity =
-            capacity.unwrap_or_default().with_cores(self.jobs.iter().map(|job| &job.resources))?;
+        let capacity = self.fit_to_devices()?;
         let mut jobs = std::mem::take(&mut self.jobs);
         let deadline = self.deadline(&jobs);
-        let mut search = self.search.take();
-        if let Some(search) = &mut search {
+        if let Some(search) = &mut self.search {
             (search.examples, search.deadline) =
                 (jobs.split_off(jobs.len() - search.examples.len()), deadline);
         }
@@ -137,51 +134,79 @@ impl SlurmTask {
             jobs_at_once: self.jobs_at_once,
             fail_fast: false,
         };
-        let (summary, rest) = if self.identity.is_pooled {
-            let (ticket, searches) = (&self.identity.ticket, search.iter().cloned().collect());
+        let (summary, has_work_left) = if self.identity.is_pooled {
+            let ticket = &self.identity.ticket;
             let mut shared = SharedQueue::join(&self.store, jobs, ticket, deadline, &queue)?;
-            let summary = launch.run_with(&mut shared, searches, capacity, listeners)?;
-            let is_cut_short = |search: &SearchPlan| {
-                summary.interrupted + summary.remaining() > 0
-                    && (summary.signal.is_some() || search.is_out_of_time())
-            };
-            let rest = match (shared.leave()?, &search) {
-                (_, Some(search)) if is_cut_short(search) => Remaining::Work,
-                (Remaining::Nothing, Some(_)) => Remaining::Unsure,
-                (rest, _) => rest,
-            };
-            (summary, Some(rest))
+            let searches = self.search.iter().cloned().collect();
+            let summary = launch.run(&mut shared, searches, capacity, listeners)?;
+            let remaining = self.leave_pool(shared, &summary)?;
+            (summary, remaining == Remaining::Work)
         } else {
-            (launch.run(&mut JobList::new(jobs), capacity, listeners)?, None)
+            let summary = launch.run(&mut JobList::new(jobs), Vec::new(), capacity, listeners)?;
+            let has_work_left = is_unfinished(&summary);
+            (summary, has_work_left)
         };
-        if rest == Some(Remaining::Nothing) {
-            let array = self.identity.ticket.job.clone().unwrap_or_default();
-            let _ = commands::cancel_pending(None, &array);
-        }
-        // Slurm kills the task as it requeues it.
+        // The registration goes first, because Slurm kills the task as it requeues it.
         drop(registration);
-        let is_unfinished = summary.interrupted + summary.remaining() > 0;
-        let returns = summary
-            .signal
-            .map_or(self.identity.is_pooled && self.life.has_requeues_left(), |signal| {
-                self.life.will_continue(signal)
-            });
-        if returns && rest.map_or(is_unfinished, |rest| rest == Remaining::Work) {
-            self.life.requeue()?;
-        } else if summary.signal.is_some_and(|signal| self.life.cause(signal) == Cause::TimeLimit) {
-            let _ = writeln!(std::io::stderr(), "{}", ending::OUT_OF_TIME);
-        }
-        Ok(summary)
+        self.conclude(summary.signal, has_work_left).map(|()| summary)
     }
 
-    /// When its runs will be asked to stop, if a pool must know that to choose among `jobs`.
+    /// Finds the GPUs and cores to share out. Where Slurm names no devices, or there is nothing to
+    /// share, runs with GPUs execute one at a time in the environment that Slurm gave.
+    fn fit_to_devices(&mut self) -> Result<Capacity> {
+        let capacity = Capacity::of_gpus(&self.jobs).ok().filter(|_| self.jobs.len() > 1);
+        if capacity.is_none() && self.jobs.iter().any(|job| job.resources.gpus() > 0.0) {
+            self.jobs_at_once = 1;
+        }
+        capacity.unwrap_or_default().with_cores(self.jobs.iter().map(|job| &job.resources))
+    }
+
+    /// When the task's runs will be asked to stop, if a pool must know that to choose among `jobs`.
     fn deadline(&self, jobs: &[Job]) -> Option<Instant> {
         let asked = Instant::now();
         let matters =
             self.identity.is_pooled && jobs.iter().any(|job| job.resources.timeout.is_some());
         let left = matters.then(|| commands::time_left(&self.identity.job_name))??;
-        Some(asked + left.saturating_sub(self.lead))
+        Some(asked + left.saturating_sub(self.warning.unwrap_or_default()))
     }
+
+    /// Says what the pool has left, and cancels the waiting tasks that it no longer needs.
+    fn leave_pool(&self, shared: SharedQueue<'_>, summary: &Summary) -> Result<Remaining> {
+        let is_cut_short = |search: &SearchPlan| {
+            is_unfinished(summary) && (summary.signal.is_some() || search.is_out_of_time())
+        };
+        let remaining = match (shared.leave()?, &self.search) {
+            (_, Some(search)) if is_cut_short(search) => Remaining::Work,
+            // The trials of other tasks are not in the queue, and may be cut short.
+            (Remaining::Nothing, Some(_)) => Remaining::Unsure,
+            (remaining, _) => remaining,
+        };
+        if remaining == Remaining::Nothing {
+            let array = self.identity.ticket.job.as_deref().unwrap_or_default();
+            let _ = commands::cancel_pending(None, array);
+        }
+        Ok(remaining)
+    }
+
+    /// Requeues the task if it has work left and may go on. `signal` is what stopped it, if anything did.
+    fn conclude(&self, signal: Option<i32>, has_work_left: bool) -> Result {
+        let may_go_on = match signal {
+            Some(signal) => self.life.will_continue(signal),
+            None => self.identity.is_pooled && self.life.has_requeues_left(),
+        };
+        if may_go_on && has_work_left {
+            return self.life.requeue();
+        }
+        if signal.is_some_and(|signal| self.life.cause(signal) == Cause::TimeLimit) {
+            let _ = writeln!(std::io::stderr(), "{}", ending::OUT_OF_TIME);
+        }
+        Ok(())
+    }
+}
+
+/// Whether the launch left runs interrupted or not started.
+fn is_unfinished(summary: &Summary) -> bool {
+    summary.interrupted + summary.remaining() > 0
 }
 
 impl Allocation for SlurmTask {
@@ -191,14 +216,14 @@ impl Allocation for SlurmTask {
 
     fn stop_policy(&self) -> StopPolicy {
         StopPolicy {
-            grace: self.grace,
+            grace: self.warning.map_or(DEFAULT_GRACE, |warning| warning * 3 / 4),
             warning: Some(TIME_IS_NEAR),
             step_launcher: Some(STEP_LAUNCHER),
             is_broadcast: true,
         }
     }
 
-    /// Without `--batch`, `scancel` signals only the job's steps. If it fails, they are killed when their grace ends.
+    /// If `scancel` fails, the steps are killed when their grace ends.
     fn stop_steps(&self) {
         if self.life.has_stopped_steps() {
             return;

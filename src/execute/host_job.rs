@@ -1,4 +1,4 @@
-//! What a launch heeds when it runs inside a job that the user submitted.
+//! The limits of a launch that runs inside a scheduler's job which the user wrote.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -8,42 +8,45 @@ use super::stopping::StopPolicy;
 use crate::catalog::scheduler::{HostJobInfo, Scheduler};
 use crate::text::count;
 
-pub(super) struct Enclosure {
-    pub(super) job: HostJobInfo,
+pub(super) struct HostJob {
+    pub(super) info: HostJobInfo,
     scheduler: &'static str,
+    /// When the job reaches its time limit. It is known only if some run has a `timeout`.
     deadline: Option<Instant>,
-    has_told: AtomicBool,
+    has_remarked_on_time: AtomicBool,
 }
 
-impl Enclosure {
+impl HostJob {
+    /// The job that this process runs in, if any. `jobs` are those that the launch will execute.
     pub(super) fn find(scheduler: &dyn Scheduler, jobs: &[&Job]) -> Option<Self> {
         let asked = Instant::now();
-        let job = scheduler.host_job(jobs.iter().any(|job| job.resources.timeout.is_some()))?;
+        let info = scheduler.host_job(jobs.iter().any(|job| job.resources.timeout.is_some()))?;
         Some(Self {
-            deadline: job.time_left.map(|left| asked + left),
-            job,
+            deadline: info.time_left.map(|left| asked + left),
+            info,
             scheduler: scheduler.name(),
-            has_told: AtomicBool::new(false),
+            has_remarked_on_time: AtomicBool::new(false),
         })
     }
 
     pub(super) fn stop_policy(&self) -> StopPolicy {
         StopPolicy {
-            step_launcher: Some(self.job.step_launcher),
+            step_launcher: Some(self.info.step_launcher),
             is_broadcast: true,
             ..StopPolicy::LOCAL
         }
     }
 
-    /// The CPUs to share out and a remark, if `jobs_at_once` runs may need more. Steps are the scheduler's to place.
-    pub(super) fn shortage(&self, jobs: &[&Job], jobs_at_once: usize) -> Option<(u32, String)> {
-        let (cpus, policy) = (self.job.cpus?, self.stop_policy());
+    /// If `jobs_at_once` runs may need more CPUs than the job has, returns its CPUs and a remark for
+    /// the user. Runs that start as steps are left for the scheduler to place.
+    pub(super) fn cpu_shortage(&self, jobs: &[&Job], jobs_at_once: usize) -> Option<(u32, String)> {
+        let (cpus, policy) = (self.info.cpus?, self.stop_policy());
         let widest = jobs.iter().map(|job| job.resources.workers.unwrap_or(1)).max()?;
         let is_short = (widest as usize).saturating_mul(jobs_at_once) > cpus as usize;
         let remark = format!(
             "{} job {} has {} here, so runs start side by side only as far as their workers fit",
             self.scheduler,
-            self.job.name,
+            self.info.name,
             count(cpus as usize, "CPU")
         );
         (is_short && !jobs.iter().any(|job| policy.is_step(&job.recipe.wrapper)))
@@ -55,12 +58,12 @@ impl Enclosure {
         left.zip(job.resources.timeout).is_none_or(|(left, timeout)| timeout <= left)
     }
 
-    /// Only for the first run that there is no time for.
-    pub(super) fn lack_of_time(&self, job: &Job) -> Option<String> {
-        (!self.has_told.swap(true, Ordering::Relaxed)).then(|| {
+    /// A remark that `job` is not started for lack of time. Only the first call returns one.
+    pub(super) fn remark_on_time(&self, job: &Job) -> Option<String> {
+        (!self.has_remarked_on_time.swap(true, Ordering::Relaxed)).then(|| {
             format!(
                 "runs whose `timeout` exceeds the time left to {} job {} are not started, such as {}; lower `--timeout`, or repeat the command in another job",
-                self.scheduler, self.job.name, job.name
+                self.scheduler, self.info.name, job.name
             )
         })
     }
