@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::cores::{self, Cores, Pinned};
+use super::demands::Demands;
 use super::gpus::{Devices, Gpus};
-use super::job::Job;
 use crate::error::Result;
 use crate::model::resources::Resources;
 
@@ -49,7 +49,7 @@ impl Lease {
 
 /// Fails if a run is to be pinned to more cores than this process may use.
 pub(crate) fn check_cores<'a>(resources: impl IntoIterator<Item = &'a Resources>) -> Result {
-    Capacity::default().with_cores(resources).map(drop)
+    Capacity::default().with_cores(resources.into_iter().copied()).map(drop)
 }
 
 fn workers(resources: &Resources) -> u64 {
@@ -57,24 +57,21 @@ fn workers(resources: &Resources) -> u64 {
 }
 
 impl Capacity {
-    /// Finds the GPUs and cores that `jobs` need. It fails if one of them could never start.
-    pub(crate) fn detect(jobs: &[Job]) -> Result<Self> {
-        Self { gpus: Gpus::of_launch(jobs)?, ..Self::default() }
-            .with_cores(jobs.iter().map(|job| &job.resources))
+    /// Finds the GPUs and cores that the runs need. It fails if one of them could never start.
+    pub(crate) fn detect(demands: &Demands<'_>) -> Result<Self> {
+        Self { gpus: Gpus::of_launch(demands)?, ..Self::default() }.with_cores(demands.resources())
     }
 
-    /// Finds the GPUs that a scheduler gave this process, whatever the jobs' own variables say.
-    pub(crate) fn of_gpus(jobs: &[Job]) -> Result<Self> {
-        let most = jobs.iter().map(|job| job.resources.gpus()).fold(0.0, f64::max);
+    /// Finds the GPUs that a scheduler gave this process, whatever the runs' own variables say.
+    pub(crate) fn of_gpus(demands: &Demands<'_>) -> Result<Self> {
+        let most = demands.most_gpus();
         Ok(Self { gpus: (most > 0.0).then(|| Gpus::detect(most)).transpose()?, ..Self::default() })
     }
 
     /// Adds this machine's physical cores, if any of `resources` asks for pinning.
-    pub(crate) fn with_cores<'a>(
-        self,
-        resources: impl IntoIterator<Item = &'a Resources>,
-    ) -> Result<Self> {
-        let most = resources.into_iter().map(cores::demand).max().filter(|most| *most > 0);
+    pub(crate) fn with_cores(self, resources: impl Iterator<Item = Resources>) -> Result<Self> {
+        let most =
+            resources.map(|resources| cores::demand(&resources)).max().filter(|most| *most > 0);
         Ok(Self { cores: most.map(Cores::detect).transpose()?.map(Arc::new), ..self })
     }
 

@@ -2,8 +2,11 @@
 
 mod visible;
 
-use super::job::Job;
+use super::demands::Demands;
+use super::job::Setup;
+use crate::build::program::Program;
 use crate::error::{Error, Result};
+use crate::model::recipe::Recipe;
 use crate::model::scope::Scope;
 use crate::platform::Environment;
 use crate::text::count;
@@ -37,13 +40,39 @@ fn demand(gpus: f64) -> (usize, u32) {
     (gpus.ceil() as usize, (gpus.min(1.0) * f64::from(WHOLE)) as u32)
 }
 
-/// The value of the variable `name` that the job's program would get if no devices were handed out.
-fn configured(job: &Job, name: &str) -> Option<String> {
-    let Some(template) = job.setup.machine_env.get(name).or_else(|| job.recipe.env.get(name))
-    else {
-        return job.program.variable(name);
+/// The device variables that a program would get if no devices were handed out.
+fn configured(setup: &Setup, recipe: &Recipe, program: &Program, scope: &Scope<'_>) -> Masks {
+    Masks::read(|name| match setup.machine_env.get(name).or_else(|| recipe.env.get(name)) {
+        Some(template) => scope.render(template).ok(),
+        None => program.variable(name),
+    })
+}
+
+/// The different device variables among the runs that want a GPU.
+fn distinct_masks(demands: &Demands<'_>) -> Vec<Masks> {
+    let mut distinct = Vec::new();
+    let mut add = |masks| {
+        if !distinct.contains(&masks) {
+            distinct.push(masks);
+        }
     };
-    Scope::unplaced(&job.in_place(&job.params), job.name.label()).render(template).ok()
+    for job in demands.jobs.iter().filter(|job| job.resources.gpus() > 0.0) {
+        let params = job.in_place(&job.params);
+        let scope = Scope::unplaced(&params, job.name.label());
+        add(configured(&job.setup, &job.recipe, &job.program, &scope));
+    }
+    for search in demands.searches {
+        if search.resources().any(|resources| resources.gpus() > 0.0) {
+            // No trial exists yet, so the experiment's own parameters stand for theirs.
+            let params =
+                search.expansion.resolver.base.clone().in_workspace(&search.setup.workspace);
+            let scope = Scope::unplaced(&params, search.folder.label());
+            for (recipe, program) in &search.requirements.programs {
+                add(configured(&search.setup, recipe, program, &scope));
+            }
+        }
+    }
+    distinct
 }
 
 /// Shows a run its `devices`. Those that a scheduler has allocated win over any that are configured.
@@ -62,16 +91,9 @@ pub(super) fn show(environment: &mut Environment, devices: Option<&Devices>, is_
 }
 
 impl Gpus {
-    /// The devices that all of `jobs` may use, if any wants one. It fails if one could never start.
-    pub(super) fn of_launch(jobs: &[Job]) -> Result<Option<Self>> {
-        let (mut distinct, mut most) = (Vec::new(), 0.0);
-        for job in jobs.iter().filter(|job| job.resources.gpus() > 0.0) {
-            most = job.resources.gpus().max(most);
-            let masks = Masks::read(|name| configured(job, name));
-            if !distinct.contains(&masks) {
-                distinct.push(masks);
-            }
-        }
+    /// The devices that all the runs may use, if any wants one. It fails if one could never start.
+    pub(super) fn of_launch(demands: &Demands<'_>) -> Result<Option<Self>> {
+        let (distinct, most) = (distinct_masks(demands), demands.most_gpus());
         let mut candidates = distinct.into_iter().map(|masks| Self::within(masks, most));
         let Some(mut shared) = candidates.next().transpose()? else { return Ok(None) };
         for other in candidates {

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use super::demands::Demands;
 use super::job::Job;
 use super::stopping::StopPolicy;
 use crate::catalog::scheduler::{HostJobInfo, Scheduler};
@@ -17,10 +18,10 @@ pub(super) struct HostJob {
 }
 
 impl HostJob {
-    /// The job that this process runs in, if any. `jobs` are those that the launch will execute.
-    pub(super) fn find(scheduler: &dyn Scheduler, jobs: &[&Job]) -> Option<Self> {
+    /// The job that this process runs in, if any.
+    pub(super) fn find(scheduler: &dyn Scheduler, demands: &Demands<'_>) -> Option<Self> {
         let asked = Instant::now();
-        let info = scheduler.host_job(jobs.iter().any(|job| job.resources.timeout.is_some()))?;
+        let info = scheduler.host_job(demands.has_timeout())?;
         Some(Self {
             deadline: info.time_left.map(|left| asked + left),
             info,
@@ -39,9 +40,13 @@ impl HostJob {
 
     /// If `jobs_at_once` runs may need more CPUs than the job has, returns its CPUs and a remark for
     /// the user. Runs that start as steps are left for the scheduler to place.
-    pub(super) fn cpu_shortage(&self, jobs: &[&Job], jobs_at_once: usize) -> Option<(u32, String)> {
+    pub(super) fn cpu_shortage(
+        &self,
+        demands: &Demands<'_>,
+        jobs_at_once: usize,
+    ) -> Option<(u32, String)> {
         let (cpus, policy) = (self.info.cpus?, self.stop_policy());
-        let widest = jobs.iter().map(|job| job.resources.workers.unwrap_or(1)).max()?;
+        let widest = demands.most_workers();
         let is_short = (widest as usize).saturating_mul(jobs_at_once) > cpus as usize;
         let remark = format!(
             "{} job {} has {} here, so runs start side by side only as far as their workers fit",
@@ -49,7 +54,7 @@ impl HostJob {
             self.info.name,
             count(cpus as usize, "CPU")
         );
-        (is_short && !jobs.iter().any(|job| policy.is_step(&job.recipe.wrapper)))
+        (is_short && !demands.recipes().any(|recipe| policy.is_step(&recipe.wrapper)))
             .then_some((cpus, remark))
     }
 

@@ -9,6 +9,7 @@ use signal_hook::iterator::Signals;
 use super::allocation::Allocation;
 use super::capacity::Capacity;
 use super::context::{Contention, Context};
+use super::demands::Demands;
 use super::heartbeat::Heartbeat;
 use super::host_job::HostJob;
 use super::memory::MemoryWatch;
@@ -60,20 +61,22 @@ impl LocalLaunch<'_> {
     pub(crate) fn run(
         &self,
         planned: &mut dyn JobSource,
-        searches: Vec<SearchPlan>,
+        searches: &[SearchPlan],
         capacity: Capacity,
         listeners: Listeners,
     ) -> Result<Summary> {
         if searches.is_empty() {
-            return self.run_source(planned, capacity, listeners);
+            return self.run_source(planned, searches, capacity, listeners);
         }
-        let mut source = WithSearches::new(planned, searches, self.store, self.registration)?;
-        self.run_source(&mut source, capacity, listeners)
+        let mut source =
+            WithSearches::new(planned, searches.to_vec(), self.store, self.registration)?;
+        self.run_source(&mut source, searches, capacity, listeners)
     }
 
     fn run_source(
         &self,
         source: &mut dyn JobSource,
+        searches: &[SearchPlan],
         mut capacity: Capacity,
         mut listeners: Listeners,
     ) -> Result<Summary> {
@@ -81,7 +84,7 @@ impl LocalLaunch<'_> {
         let warning = allocation.and_then(|allocation| allocation.stop_policy().warning);
         let signals = signals::listen(warning)?;
         source.news().iter().for_each(|event| listeners.tell(event));
-        let outlook = self.look_ahead(source, &mut capacity, &mut listeners)?;
+        let outlook = self.look_ahead(source, searches, &mut capacity, &mut listeners)?;
         let host_job = outlook.host_job.as_ref();
         let slots = (0..outlook.workers)
             .map(|_| registration.slot_within(host_job.and_then(|job| job.info.host.as_ref())))
@@ -116,19 +119,19 @@ impl LocalLaunch<'_> {
     fn look_ahead(
         &self,
         source: &dyn JobSource,
+        searches: &[SearchPlan],
         capacity: &mut Capacity,
         listeners: &mut Listeners,
     ) -> Result<Outlook> {
-        let (mut upcoming, searches) = (source.upcoming(), source.searches());
-        let folders = searches.iter().map(|(folder, _)| folder);
-        self.registration.announce(upcoming.iter().map(|job| &job.name).chain(folders))?;
-        let most_jobs = listeners.remaining().max(upcoming.len()).max(searches.len());
+        let demands = Demands::new(source.upcoming(), searches);
+        let folders = searches.iter().map(|search| &search.folder);
+        self.registration.announce(demands.jobs.iter().map(|job| &job.name).chain(folders))?;
+        let most_jobs = listeners.remaining().max(demands.jobs.len()).max(searches.len());
         let workers = self.jobs_at_once.min(most_jobs);
-        upcoming.extend(searches.iter().flat_map(|(_, examples)| *examples));
         let host_job =
-            self.allocation.is_none().then(|| HostJob::find(self.scheduler, &upcoming)).flatten();
+            self.allocation.is_none().then(|| HostJob::find(self.scheduler, &demands)).flatten();
         if let Some((cpus, remark)) =
-            host_job.as_ref().and_then(|host_job| host_job.cpu_shortage(&upcoming, workers))
+            host_job.as_ref().and_then(|host_job| host_job.cpu_shortage(&demands, workers))
         {
             capacity.limit_cpus(cpus);
             listeners.tell(&Event::Remark(remark));
@@ -136,8 +139,8 @@ impl LocalLaunch<'_> {
         Ok(Outlook {
             workers,
             host_job,
-            will_measure: upcoming.iter().any(|job| job.resources.is_measured()),
-            has_typed_runs: upcoming.iter().any(|job| job.recipe.typed),
+            will_measure: demands.resources().any(|resources| resources.is_measured()),
+            has_typed_runs: demands.recipes().any(|recipe| recipe.typed),
             stops_early: source.stops_early(),
         })
     }

@@ -13,6 +13,7 @@ pub(crate) mod capacity;
 pub(crate) mod command;
 pub(crate) mod context;
 pub(crate) mod cores;
+pub(crate) mod demands;
 pub(crate) mod gpus;
 pub(crate) mod heartbeat;
 pub(crate) mod host_job;

@@ -38,6 +38,7 @@ pub(crate) trait JobSource: Send {
     fn finished(&mut self, job: &Job, ending: &Ending);
 
     /// The folders in which it makes up further jobs, each with examples of those.
+    #[allow(dead_code, reason = "its last implementation is about to go")]
     fn searches(&self) -> Vec<(RunName, &[Job])> {
         Vec::new()
     }

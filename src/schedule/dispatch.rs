@@ -8,6 +8,7 @@ use super::workload::Workload;
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::execute::capacity::Capacity;
+use crate::execute::demands::Demands;
 use crate::execute::job::Job;
 use crate::execute::local::LocalLaunch;
 use crate::execute::search::SearchPlan;
@@ -43,11 +44,7 @@ pub(super) fn dispatch(
     if has_local && !has_remote {
         options.refuse_unused_slurm_flags()?;
     }
-    // Examples are among the jobs only for as long as it takes to see what those ask of the machine.
-    let planned = workload.local.len();
-    workload.local.extend(searches.iter().flat_map(|search| search.examples.iter().cloned()));
-    let capacity = Capacity::detect(&workload.local)?;
-    workload.local.truncate(planned);
+    let capacity = Capacity::detect(&Demands::new(&workload.local, &searches))?;
     if options.dry_run {
         return dry_run(catalog, &workload, preview, options).map(|()| Summary::default());
     }
@@ -156,8 +153,8 @@ fn run_here(
     summary.total += jobs.len();
     let mut listeners =
         vec![catalog.screen.progress(catalog.store.root(), &summary, options.view(jobs.len()))];
-    let title =
-        listeners::title(catalog, jobs.iter().chain(searches.iter().flat_map(|it| &it.examples)));
+    let folders = searches.iter().map(|search| &search.folder);
+    let title = listeners::title(catalog, jobs.iter().map(|job| &job.name).chain(folders));
     listeners.extend(listeners::declared(catalog, &title, &summary));
     let launch = LocalLaunch {
         store: &catalog.store,
@@ -168,5 +165,5 @@ fn run_here(
         fail_fast: options.fail_fast,
     };
     let (mut planned, listeners) = (JobList::new(jobs), Listeners::new(listeners, summary));
-    launch.run(&mut planned, searches, capacity, listeners)
+    launch.run(&mut planned, &searches, capacity, listeners)
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::backup::uploader::Uploader;
 use crate::catalog::Catalog;
-use crate::execute::job::Job;
+use crate::model::RunName;
 use crate::model::listener::Listener;
 use crate::model::summary::Summary;
 use crate::notify::progress_file::ProgressFiles;
@@ -40,10 +40,9 @@ pub(crate) fn declared(
 }
 
 /// A launch's title in Slack and in the log file, such as `bandits: main on node7`.
-pub(super) fn title<'a>(catalog: &Catalog, jobs: impl IntoIterator<Item = &'a Job>) -> String {
+pub(super) fn title<'a>(catalog: &Catalog, runs: impl Iterator<Item = &'a RunName>) -> String {
     let mut seen = HashSet::new();
-    let groups: Vec<_> =
-        jobs.into_iter().map(|job| job.name.group()).filter(|group| seen.insert(*group)).collect();
+    let groups: Vec<_> = runs.map(RunName::group).filter(|group| seen.insert(*group)).collect();
     let workspace = catalog.manifest.root().file_name().unwrap_or_default().display();
     format!("{workspace}: {} on {}", some_of(&groups), platform::hostname())
 }

@@ -66,7 +66,7 @@ impl<'a> RemoteLaunch<'a> {
 
     fn submitter<'s>(&'s self, tool: &'s Bundle) -> Submitter<'s> {
         let (catalog, top) = (self.catalog, &self.catalog.manifest.top);
-        let title = listeners::title(catalog, self.jobs.iter().map(|remote| &remote.job));
+        let title = listeners::title(catalog, self.jobs.iter().map(|remote| &remote.job.name));
         let reporting =
             Reporting { title, slack: top.slack.clone(), thread: None, backup: top.backup.clone() };
         Submitter {

@@ -44,8 +44,6 @@ pub(crate) struct BatchPlan {
     pub(super) artifacts: Vec<String>,
     pub(super) shared: SharedParts,
     pub(super) search: Option<SearchPlan>,
-    /// Those of `search`, as a line of jobs.
-    pub(super) examples: String,
 }
 
 /// Where the tasks report to: Slack, and the backup.
@@ -136,11 +134,10 @@ impl SharedParts {
 
 impl BatchPlan {
     pub(super) fn write(mut self, batch: &Batch, tasks: &[&[&Job]]) -> Result {
-        let examples: Vec<_> = self.search.iter().flat_map(|search| &search.examples).collect();
-        self.artifacts = job::artifacts(tasks.iter().copied().flatten().chain(&examples).copied());
-        self.examples = self.shared.lines(&[&examples]);
-        if let Some(marker) = self.search.as_ref().and_then(search_marker) {
-            batch.note_search(&marker)?;
+        self.artifacts = job::artifacts(tasks.iter().copied().flatten().copied());
+        if let Some(search) = &self.search {
+            self.artifacts.extend(search.artifacts());
+            batch.note_search(&(search.folder.clone(), search.signature.clone()))?;
         }
         let lines = self.shared.lines(tasks);
         files::publish(&batch.plan(), &files::to_json(&self))?;
@@ -162,13 +159,6 @@ impl BatchPlan {
         })
     }
 
-    /// With its examples.
-    pub(super) fn search(&self) -> Option<SearchPlan> {
-        let written = serde_json::from_str::<Vec<WrittenJob>>(&self.examples).ok()?;
-        let examples = written.into_iter().filter_map(|job| self.shared.job(job)).collect();
-        Some(SearchPlan { examples, ..self.search.clone()? })
-    }
-
     /// The jobs of the task with the index `task`.
     pub(super) fn jobs_of(&self, batch: &Batch, task: usize) -> Result<Vec<Job>> {
         let written = task_lines(batch)?
@@ -178,10 +168,4 @@ impl BatchPlan {
             .and_then(|jobs| jobs.into_iter().map(|job| self.shared.job(job)).collect())
             .ok_or_else(|| Error::usage(format!("the batch has no task {task}")))
     }
-}
-
-/// What identifies a search: its folder, and a run that tells it from the searches that overrides
-/// make in the same folder.
-pub(super) fn search_marker(search: &SearchPlan) -> Option<(RunName, RunName)> {
-    Some((search.trials()?.folder(), search.examples.first()?.name.clone()))
 }

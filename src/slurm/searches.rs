@@ -4,7 +4,6 @@
 use std::collections::HashSet;
 
 use super::client::commands;
-use super::plan::search_marker;
 use super::queue::Queue;
 use crate::catalog::scheduler::Scheduler;
 use crate::catalog::trials::Trials;
@@ -31,8 +30,8 @@ fn live_pools(
 
 /// Whether a pool is waiting for this search, or at work on it.
 pub(crate) fn is_submitted(store: &Store, queue: &Queue, search: &SearchPlan) -> bool {
-    let own = search_marker(search);
-    !live_pools(store, queue, |other| Some(other) == own).is_empty()
+    let is_own = |(folder, signature)| search.folder == folder && search.signature == signature;
+    !live_pools(store, queue, is_own).is_empty()
 }
 
 /// Cancels the pools of the searches in `folders`.

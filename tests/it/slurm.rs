@@ -356,5 +356,5 @@ fn needs_become_dependencies_and_slack_hears_the_end_unattended() {
     has(&project.ok("status").stdout, &["uses-b: blocked: needs prepare/b, which failed"]);
     assert_eq!(project.notes(), ["a", "uses-a"]);
     assert!(project.exists("../copy/main/uses-a/exp.run.json"));
-    Output::of(project.program("grep").args(["-rl", TOKEN, "results"])).exits(1);
+    project.assert_nowhere(TOKEN, "results");
 }

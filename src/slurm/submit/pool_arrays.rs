@@ -13,8 +13,8 @@ use crate::text::count;
 
 /// What a task asks of Slurm so that it can execute any of `jobs`, which have the same settings.
 fn pool_request(jobs: &[&RemoteJob]) -> Result<Slurm> {
-    let examples = || jobs[0].search.iter().flat_map(|search| &search.examples);
-    let all = || jobs.iter().map(|remote| &remote.job).chain(examples()).map(|job| &job.resources);
+    let of_trials = || jobs[0].search.iter().flat_map(|search| search.resources());
+    let all = || jobs.iter().map(|remote| remote.job.resources).chain(of_trials());
     let resources = Resources {
         workers: all().filter_map(|resources| resources.workers).max(),
         gpus: all().filter_map(|resources| resources.gpus).reduce(f64::max),

@@ -23,6 +23,7 @@ use super::steps;
 use crate::error::{Error, Result};
 use crate::execute::allocation::{Allocation, Share, StepSetup, TaskIdentity};
 use crate::execute::capacity::Capacity;
+use crate::execute::demands::Demands;
 use crate::execute::job::Job;
 use crate::execute::local::LocalLaunch;
 use crate::execute::search::SearchPlan;
@@ -72,13 +73,12 @@ fn identify(batch: &Batch, plan: &BatchPlan) -> Result<TaskIdentity> {
 impl SlurmTask {
     pub(crate) fn load(store: &Store, batch: &Batch, plan: &BatchPlan) -> Result<Self> {
         let identity = identify(batch, plan)?;
-        let (mut jobs, mut search) = (plan.jobs_of(batch, identity.ticket.task)?, plan.search());
-        // They are fitted to the task along with the jobs, and taken out again before any is executed.
-        jobs.extend(search.iter().flat_map(|search| search.examples.iter().cloned()));
+        let (mut jobs, mut search) =
+            (plan.jobs_of(batch, identity.ticket.task)?, plan.search.clone());
         // A run that names no share of the task's GPUs takes them all, and a lone run all its CPUs.
         let whole_task = Resources {
             gpus: Some(plan.gpus.into()),
-            workers: (jobs.len() == 1 && plan.cpus > 1).then_some(plan.cpus),
+            workers: (jobs.len() == 1 && search.is_none() && plan.cpus > 1).then_some(plan.cpus),
             ..Resources::default()
         };
         for Job { resources, .. } in &mut jobs {
@@ -88,7 +88,7 @@ impl SlurmTask {
         if let Some(search) = &mut search {
             search.defaults = whole_task;
         }
-        let widest = jobs.iter().filter_map(|job| job.resources.workers).max().unwrap_or(1);
+        let widest = Demands::new(&jobs, search.as_slice()).most_workers();
         let most_jobs = if search.is_some() { usize::MAX } else { jobs.len() };
         if !plan.is_reserved {
             batch.note_user(crate::platform::user_id());
@@ -117,12 +117,11 @@ impl SlurmTask {
             ));
         }
         let capacity = self.fit_to_devices()?;
-        let mut jobs = std::mem::take(&mut self.jobs);
-        let deadline = self.deadline(&jobs);
+        let deadline = self.deadline();
         if let Some(search) = &mut self.search {
-            (search.examples, search.deadline) =
-                (jobs.split_off(jobs.len() - search.examples.len()), deadline);
+            search.deadline = deadline;
         }
+        let jobs = std::mem::take(&mut self.jobs);
         let queue = Queue::new(&self.store);
         let registration = self.store.register(Some(self.identity.ticket.clone()))?;
         let _ = writeln!(std::io::stderr(), "{}", ending::TASK_STARTS);
@@ -137,12 +136,11 @@ impl SlurmTask {
         let (summary, has_work_left) = if self.identity.is_pooled {
             let ticket = &self.identity.ticket;
             let mut shared = SharedQueue::join(&self.store, jobs, ticket, deadline, &queue)?;
-            let searches = self.search.iter().cloned().collect();
-            let summary = launch.run(&mut shared, searches, capacity, listeners)?;
+            let summary = launch.run(&mut shared, self.search.as_slice(), capacity, listeners)?;
             let remaining = self.leave_pool(shared, &summary)?;
             (summary, remaining == Remaining::Work)
         } else {
-            let summary = launch.run(&mut JobList::new(jobs), Vec::new(), capacity, listeners)?;
+            let summary = launch.run(&mut JobList::new(jobs), &[], capacity, listeners)?;
             let has_work_left = is_unfinished(&summary);
             (summary, has_work_left)
         };
@@ -154,18 +152,20 @@ impl SlurmTask {
     /// Finds the GPUs and cores to share out. Where Slurm names no devices, or there is nothing to
     /// share, runs with GPUs execute one at a time in the environment that Slurm gave.
     fn fit_to_devices(&mut self) -> Result<Capacity> {
-        let capacity = Capacity::of_gpus(&self.jobs).ok().filter(|_| self.jobs.len() > 1);
-        if capacity.is_none() && self.jobs.iter().any(|job| job.resources.gpus() > 0.0) {
+        let demands = Demands::new(&self.jobs, self.search.as_slice());
+        let has_several_runs = self.jobs.len() > 1 || self.search.is_some();
+        let capacity = Capacity::of_gpus(&demands).ok().filter(|_| has_several_runs);
+        if capacity.is_none() && demands.most_gpus() > 0.0 {
             self.jobs_at_once = 1;
         }
-        capacity.unwrap_or_default().with_cores(self.jobs.iter().map(|job| &job.resources))
+        capacity.unwrap_or_default().with_cores(demands.resources())
     }
 
-    /// When the task's runs will be asked to stop, if a pool must know that to choose among `jobs`.
-    fn deadline(&self, jobs: &[Job]) -> Option<Instant> {
+    /// When the task's runs will be asked to stop, if a pool must know that to choose among them.
+    fn deadline(&self) -> Option<Instant> {
         let asked = Instant::now();
-        let matters =
-            self.identity.is_pooled && jobs.iter().any(|job| job.resources.timeout.is_some());
+        let matters = self.identity.is_pooled
+            && Demands::new(&self.jobs, self.search.as_slice()).has_timeout();
         let left = matters.then(|| commands::time_left(&self.identity.job_name))??;
         Some(asked + left.saturating_sub(self.warning.unwrap_or_default()))
     }
