@@ -1,7 +1,7 @@
 //! A real cluster: `eval "$(.ci/slurm-sandbox start DIR)"`. Its arrays hold 21 tasks, and it has 8 CPUs and 2 GPUs.
 
-mod first_release;
 mod identity;
+mod older_releases;
 mod own_job;
 mod preemption;
 mod private;
