@@ -54,13 +54,13 @@ impl Aside {
     /// `None` if it has no note, or no run any more.
     pub(crate) fn read(folder: PathBuf) -> Option<Self> {
         let aside = Self { note: files::read_json(&folder.join(NOTE))?, folder };
-        aside.run().path().symlink_metadata().is_ok().then_some(aside)
+        files::symlink_metadata(aside.run().path()).is_ok().then_some(aside)
     }
 }
 
 /// Whether the removal of the set-aside run in `folder` was begun and not finished.
 pub(crate) fn is_half_purged(folder: &Path) -> bool {
-    folder.join(REMOVING).symlink_metadata().is_ok()
+    files::symlink_metadata(&folder.join(REMOVING)).is_ok()
 }
 
 /// Removes a set-aside run for good. It is renamed first, so that `restore` gets all of it or none.

@@ -1,6 +1,5 @@
 //! The hash of each program's latest build, which must outlive `cargo clean` for runs to stay stale.
 
-use std::fs;
 use std::path::PathBuf;
 
 use super::{Store, files};
@@ -13,7 +12,7 @@ impl Store {
     }
 
     pub(crate) fn latest_build(&self, target: &Target) -> Option<String> {
-        fs::read_to_string(self.build_note(target)).ok().filter(|hash| !hash.is_empty())
+        files::read_text(&self.build_note(target)).ok().filter(|hash| !hash.is_empty())
     }
 
     /// A folder that is read-only, or not there yet, goes without.

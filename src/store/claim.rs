@@ -101,7 +101,7 @@ fn holder_of(path: &Path, dir: &RunDir, ask: AskScheduler<'_>) -> Holder {
         owner = files::read_json(path);
     }
     let Some(owner) = owner else {
-        return match path.symlink_metadata() {
+        return match files::symlink_metadata(path) {
             Err(_) => Holder::Nobody,
             Ok(_) if owner::log_is_held(&dir.log()) => Holder::Orphan(None),
             Ok(metadata) => Holder::Gone(metadata.ino().to_string()),
@@ -136,7 +136,7 @@ impl Slot {
     pub(super) fn create(path: PathBuf, owner: Owner) -> Result<Self> {
         let mut slot = Self { path, inode: 0, touched: Mutex::new(Instant::now()), owner };
         slot.write_file()?;
-        slot.inode = slot.path.metadata().cannot("read", &slot.path)?.ino();
+        slot.inode = files::metadata(&slot.path).cannot("read", &slot.path)?.ino();
         Ok(slot)
     }
 
@@ -235,11 +235,11 @@ impl Slot {
         let is_link = |claim: fs::Metadata| {
             (claim.ino(), claim.len()) == (self.inode, OWNER_BYTES as u64) && claim.nlink() > 1
         };
-        if path.metadata().is_ok_and(is_link) {
+        if files::metadata(path).is_ok_and(is_link) {
             return true;
         }
         let same_file = || {
-            Some((path.metadata().ok()?.ino(), self.path.metadata().ok()?.ino()))
+            Some((files::metadata(path).ok()?.ino(), files::metadata(&self.path).ok()?.ino()))
                 .map(|(claim, slot)| claim == slot)
         };
         let token = self.owner.token.as_bytes();
@@ -295,8 +295,7 @@ pub(crate) fn heartbeat(dir: &RunDir, time: SystemTime) {
 /// whether it still lives. This makes such a claim silent.
 pub(crate) fn expire_if_dated_ahead(dir: &RunDir) {
     let (path, now) = (file(dir), SystemTime::now());
-    if path
-        .metadata()
+    if files::metadata(&path)
         .and_then(|claim| claim.modified())
         .is_ok_and(|time| time > now + owner::SILENCE * 6)
     {

@@ -1,4 +1,7 @@
 //! File operations that the rest of the store shares.
+//!
+//! The output folder is often on NFS, where a read fails with ESTALE if another host has just
+//! replaced the file. Every read here is then repeated, so use these functions instead of `std::fs`.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -9,6 +12,73 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{IoContext, Result};
 use crate::text::new_id;
+
+/// How often a read is tried while its file handle is stale. The pauses add up to half a second.
+const STALE_TRIES: u32 = 10;
+
+/// Calls `read`, and again while it fails with ESTALE. `read` must open its file anew each time.
+pub(crate) fn retry_stale<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    for attempt in 0..STALE_TRIES - 1 {
+        match read() {
+            Err(error) if is_stale(&error) => {
+                std::thread::sleep(Duration::from_millis((1 << attempt) - 1));
+            }
+            result => return result,
+        }
+    }
+    read()
+}
+
+fn is_stale(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::StaleNetworkFileHandle
+}
+
+pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
+    retry_stale(|| fs::read(path))
+}
+
+pub(super) fn read_text(path: &Path) -> io::Result<String> {
+    retry_stale(|| fs::read_to_string(path))
+}
+
+/// Returns the metadata of what `path` leads to.
+pub(crate) fn metadata(path: &Path) -> io::Result<fs::Metadata> {
+    retry_stale(|| path.metadata())
+}
+
+/// Returns the metadata of `path` itself, even if it is a symlink.
+pub(super) fn symlink_metadata(path: &Path) -> io::Result<fs::Metadata> {
+    retry_stale(|| path.symlink_metadata())
+}
+
+pub(crate) fn exists(path: &Path) -> bool {
+    metadata(path).is_ok()
+}
+
+/// Lists a folder, in no order.
+pub(super) fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
+    retry_stale(|| fs::read_dir(folder)?.collect())
+}
+
+/// Lists all that lies below `folder`, depth first and sorted by name. It follows no symlink, and
+/// leaves out a folder that cannot be read.
+pub(super) fn tree(folder: &Path) -> Vec<(PathBuf, fs::FileType)> {
+    let children = |folder: &Path| {
+        let entries = entries(folder).unwrap_or_default().into_iter();
+        let mut children: Vec<_> =
+            entries.filter_map(|entry| Some((entry.path(), entry.file_type().ok()?))).collect();
+        children.sort_by(|(one, _), (other, _)| other.cmp(one));
+        children
+    };
+    let (mut found, mut stack) = (Vec::new(), children(folder));
+    while let Some((path, kind)) = stack.pop() {
+        if kind.is_dir() {
+            stack.extend(children(&path));
+        }
+        found.push((path, kind));
+    }
+    found
+}
 
 /// Writes a file that readers see whole or not at all, even with several writers.
 pub(crate) fn publish(path: &Path, bytes: &[u8]) -> Result {
@@ -43,14 +113,13 @@ pub(crate) fn to_json(value: &impl Serialize) -> Vec<u8> {
 }
 
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
-    serde_json::from_slice(&fs::read(path).ok()?).ok()
+    serde_json::from_slice(&read(path).ok()?).ok()
 }
 
 /// Sorted. A folder that cannot be read has none.
 pub(crate) fn names_in(folder: &Path) -> Vec<String> {
-    let mut names: Vec<_> = fs::read_dir(folder)
+    let mut names: Vec<_> = entries(folder)
         .into_iter()
-        .flatten()
         .flatten()
         .filter_map(|entry| entry.file_name().into_string().ok())
         .collect();
@@ -60,7 +129,7 @@ pub(crate) fn names_in(folder: &Path) -> Vec<String> {
 
 /// How long ago the file changed.
 pub(crate) fn age(path: &Path) -> Option<Duration> {
-    Some(path.symlink_metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default())
+    Some(symlink_metadata(path).ok()?.modified().ok()?.elapsed().unwrap_or_default())
 }
 
 /// Follows no symlink.

@@ -75,10 +75,9 @@ impl Store {
         let size =
             |metadata: io::Result<fs::Metadata>| metadata.ok().map(|metadata| metadata.len());
         let is_whole = || {
-            bundle
-                .files
-                .iter()
-                .all(|(name, file)| size(folder.join(name).metadata()) == size(file.metadata()))
+            bundle.files.iter().all(|(name, file)| {
+                size(files::metadata(&folder.join(name))) == size(file.metadata())
+            })
         };
         if is_whole() {
             return Ok(Flush(None));
@@ -111,7 +110,7 @@ impl Store {
 
     pub(crate) fn keep_source(&self, name: &str, bytes: &[u8]) -> Result {
         let path = self.source_file(name);
-        if path.metadata().is_ok_and(|metadata| metadata.len() == bytes.len() as u64) {
+        if files::metadata(&path).is_ok_and(|metadata| metadata.len() == bytes.len() as u64) {
             Ok(())
         } else {
             files::publish(&path, bytes)

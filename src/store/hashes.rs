@@ -51,7 +51,7 @@ impl Hashes {
                 .and_then(|(stamp, rest)| Some((stamp, rest.split_once(' ')?)))?;
             Some((path.to_owned(), (stamp.to_owned(), hash.to_owned())))
         };
-        fs::read_to_string(&self.file).unwrap_or_default().lines().filter_map(entry).collect()
+        files::read_text(&self.file).unwrap_or_default().lines().filter_map(entry).collect()
     }
 
     /// `metadata` is that of the regular file at `path`, from just now.
@@ -63,11 +63,9 @@ impl Hashes {
         }
         tracing::debug!(target: "cargo_exp::inputs", file = %key, "hashing");
         let may_keep = is_settled(metadata) && !key.contains(['\n', '\r']);
-        let mut hasher = blake3::Hasher::new();
-        File::open(path)
-            .and_then(|file| hasher.update_reader(file).map(drop))
-            .cannot("read the input", path)?;
-        let hash = hasher.finalize().to_hex()[..32].to_owned();
+        let read = || Ok(blake3::Hasher::new().update_reader(File::open(path)?)?.finalize());
+        let hash = files::retry_stale(read).cannot("read the input", path)?;
+        let hash = hash.to_hex()[..32].to_owned();
         if may_keep {
             lock(known).insert(key.to_string(), (stamp, hash.clone()));
             lock(&self.learned).push(key.into_owned());

@@ -32,7 +32,7 @@ fn lines<'a>(items: impl Iterator<Item = &'a str>) -> Vec<u8> {
 }
 
 fn read_list(folder: &Path, file: &str) -> Vec<String> {
-    fs::read_to_string(folder.join(file)).unwrap_or_default().lines().map(str::to_owned).collect()
+    files::read_text(&folder.join(file)).unwrap_or_default().lines().map(str::to_owned).collect()
 }
 
 impl Store {
@@ -124,7 +124,7 @@ impl Registration {
             .into_iter()
             .filter(|path| path.extension().is_some_and(|extension| extension == CANCEL));
         let texts = requests.filter_map(|path| {
-            fs::read_to_string(&path).ok().inspect(|_| drop(fs::remove_file(&path)))
+            files::read_text(&path).ok().inspect(|_| drop(fs::remove_file(&path)))
         });
         texts.flat_map(|text| text.lines().map(RunName::new).collect::<Vec<_>>()).collect()
     }

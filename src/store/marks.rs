@@ -101,19 +101,15 @@ impl Store {
 
     pub(crate) fn marks(&self) -> Vec<Mark> {
         let folder = self.marks_folder();
-        let links = walkdir::WalkDir::new(&folder)
-            .sort_by_file_name()
-            .into_iter()
-            .flatten()
-            .filter(|entry| entry.file_type().is_symlink());
+        let links = files::tree(&folder).into_iter().filter(|(_, kind)| kind.is_symlink());
         let read = |link: PathBuf| {
-            let target = fs::read_link(&link).ok()?;
+            let target = files::retry_stale(|| fs::read_link(&link)).ok()?;
             let run = target.to_str()?.trim_start_matches("../");
             let key =
                 link.strip_prefix(&folder).ok()?.to_str()?.strip_suffix(run)?.strip_suffix('/')?;
             Some(Mark { key: key.to_owned(), run: RunName::new(run), link })
         };
-        links.filter_map(|entry| read(entry.into_path())).collect()
+        links.filter_map(|(link, _)| read(link)).collect()
     }
 
     /// As of a moment ago, since it is asked for many runs in a row.

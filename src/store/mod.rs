@@ -58,16 +58,16 @@ impl Store {
 
     /// Whether a launch has made it.
     pub(crate) fn exists(&self) -> bool {
-        self.internal("").exists()
+        files::exists(&self.internal(""))
     }
 
     pub(crate) fn create(&self) -> Result {
-        let is_new = fs::read_dir(&self.root).map_or(true, |mut entries| entries.next().is_none());
+        let is_new = files::entries(&self.root).unwrap_or_default().is_empty();
         fs::create_dir_all(&self.root).cannot("create", &self.root)?;
         if is_new {
             files::publish(&self.root.join(".gitignore"), b"*\n")?;
         }
-        if !self.no_needs_file().exists() {
+        if !files::exists(&self.no_needs_file()) {
             files::publish(&self.no_needs_file(), b"{}\n")?;
         }
         Ok(())
@@ -103,7 +103,8 @@ impl Store {
     pub(crate) fn groups(&self) -> Vec<String> {
         let mut groups = files::names_in(&self.root);
         groups.retain(|name| {
-            name.starts_with(char::is_alphanumeric) && self.root.join(name).is_dir()
+            name.starts_with(char::is_alphanumeric)
+                && files::metadata(&self.root.join(name)).is_ok_and(|metadata| metadata.is_dir())
         });
         groups
     }
@@ -141,7 +142,7 @@ impl Store {
         if folder.matches('/').count() > limits::NESTING {
             return Vec::new();
         }
-        let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten().flatten();
+        let entries = files::entries(&self.root.join(folder)).into_iter().flatten();
         let paths: Vec<String> = entries
             .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
             .filter_map(|entry| Some(format!("{folder}/{}", entry.file_name().to_str()?)))

@@ -1,6 +1,6 @@
 //! Who holds a claim, and whether they still exist.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, TryLockError};
 use std::path::Path;
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
@@ -80,7 +80,7 @@ impl Owner {
             return platform::is_alive(self.launcher.pid, self.launcher.seen);
         }
         let has_rebooted = self.host == platform::hostname()
-            && fs::metadata(file)
+            && files::metadata(file)
                 .and_then(|metadata| metadata.modified())
                 .is_ok_and(|time| time < platform::boot_time());
         !has_rebooted && files::age(file).is_some_and(|age| age < SILENCE)
@@ -94,6 +94,6 @@ pub(super) fn touch(path: &Path, time: SystemTime) {
 /// A program holds the lock on its log through its output, from before it has a
 /// process id that could be written down. Where locks are missing, only that id tells.
 pub(crate) fn log_is_held(log: &Path) -> bool {
-    File::open(log)
+    files::retry_stale(|| File::open(log))
         .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }

@@ -1,6 +1,5 @@
 //! One run's directory.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
@@ -80,7 +79,7 @@ impl RunDir {
     }
 
     pub(crate) fn has_record(&self) -> bool {
-        self.0.join(RECORD).exists()
+        files::exists(&self.0.join(RECORD))
     }
 
     pub(crate) fn read(&self) -> Stored {
@@ -89,8 +88,7 @@ impl RunDir {
             format: u32,
         }
         let path = self.0.join(RECORD);
-        let mut buffer = [0; 4096];
-        let bytes = match read_record(&path, &mut buffer) {
+        let bytes = match read_small(&path) {
             Ok(bytes) => bytes,
             Err(error)
                 if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
@@ -151,11 +149,11 @@ impl RunDir {
 
     /// Files of somebody else's, where there is no record.
     pub(crate) fn is_foreign(&self) -> bool {
-        let has_files = match fs::read_dir(&self.0) {
-            Ok(entries) => entries.flatten().any(|entry| {
+        let has_files = match files::entries(&self.0) {
+            Ok(entries) => entries.iter().any(|entry| {
                 !is_ours(&entry.file_name().to_string_lossy()) && !is_empty_tree(&entry.path())
             }),
-            Err(_) => self.0.symlink_metadata().is_ok(),
+            Err(_) => files::symlink_metadata(&self.0).is_ok(),
         };
         // The record comes before the program's files, so it is looked for after them.
         has_files && !self.has_record()
@@ -171,7 +169,7 @@ impl RunDir {
 
     /// Tells this directory from one that was made in its place.
     pub(crate) fn identity(&self) -> Option<Identity> {
-        self.0.metadata().ok().map(|metadata| {
+        files::metadata(&self.0).ok().map(|metadata| {
             (std::os::unix::fs::MetadataExt::ino(&metadata), metadata.created().ok())
         })
     }
@@ -186,8 +184,7 @@ impl RunDir {
     /// What a typed program left to explain its failure.
     pub(crate) fn take_error(&self) -> Option<String> {
         let path = self.0.join(ERROR_FILE);
-        let mut bytes = Vec::new();
-        File::open(&path).ok()?.take(4096).read_to_end(&mut bytes).ok()?;
+        let bytes = read_up_to(&path, 4096).ok()?;
         let _ = fs::remove_file(path);
         Some(String::from_utf8_lossy(&bytes).into_owned())
     }
@@ -206,19 +203,18 @@ impl RunDir {
 
     /// The regular files in it, by their relative paths, sorted.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
-        let entries = walkdir::WalkDir::new(&self.0).sort_by_file_name().into_iter().flatten();
-        entries
-            .filter(|entry| {
-                entry.file_type().is_file() && entry.file_name() != platform::FINDER_FILE
-            })
-            .filter_map(|entry| Some(entry.path().strip_prefix(&self.0).ok()?.to_owned()))
+        files::tree(&self.0)
+            .into_iter()
+            .filter(|(path, kind)| kind.is_file() && !path.ends_with(platform::FINDER_FILE))
+            .filter_map(|(path, _)| Some(path.strip_prefix(&self.0).ok()?.to_owned()))
             .collect()
     }
 
     /// Puts every file on disk, so that no power cut leaves a done record beside lost output.
     pub(crate) fn sync(&self) -> Result {
         for path in self.files().into_iter().map(|file| self.0.join(file)) {
-            File::open(&path).map_or(Ok(()), |file| disk::flush(&file)).cannot("flush", &path)?;
+            let file = files::retry_stale(|| File::open(&path));
+            file.map_or(Ok(()), |file| disk::flush(&file)).cannot("flush", &path)?;
         }
         Ok(())
     }
@@ -231,23 +227,15 @@ fn is_empty_tree(path: &Path) -> bool {
         .all(|entry| entry.is_ok_and(|entry| entry.file_type().is_dir()))
 }
 
-/// Spares the `stat` with which `fs::read` sizes its buffer.
+/// Reads a file that is likely to be small, without the `stat` by which `fs::read` sizes its buffer.
 pub(crate) fn read_small(path: &Path) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(4096);
-    File::open(path)?.take(crate::limits::FILE_BYTES).read_to_end(&mut bytes)?;
-    Ok(bytes)
+    read_up_to(path, crate::limits::FILE_BYTES)
 }
 
-/// As `read_small`, but without asking for more once the record's last line has come. Only that
-/// line has a brace at its start, and a record is never changed in place.
-fn read_record<'a>(path: &Path, buffer: &'a mut [u8]) -> io::Result<Cow<'a, [u8]>> {
-    let mut file = File::open(path)?;
-    let length = file
-        .read(buffer)
-        .or_else(|error| if error.kind() == ErrorKind::Interrupted { Ok(0) } else { Err(error) })?;
-    let mut bytes = Cow::Borrowed(&buffer[..length]);
-    if length == buffer.len() || !bytes.ends_with(b"\n}\n") {
-        file.take(crate::limits::FILE_BYTES).read_to_end(bytes.to_mut())?;
-    }
-    Ok(bytes)
+fn read_up_to(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    files::retry_stale(|| {
+        let mut bytes = Vec::with_capacity(4096);
+        File::open(path)?.take(limit).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    })
 }

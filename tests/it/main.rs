@@ -31,6 +31,7 @@ mod scaffolding;
 mod search;
 mod slurm;
 mod slurm_replayed;
+mod stale_handles;
 mod staleness;
 mod stopping;
 mod stored_formats;
