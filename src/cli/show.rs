@@ -9,7 +9,7 @@ use crate::catalog::entry::{Entry, Found};
 use crate::error::{Result, shown};
 use crate::model::outcome::PeakMethod;
 use crate::model::provenance::Provenance;
-use crate::model::record::{Attempt, Record};
+use crate::model::record::{Attempt, Oversubscription, Record};
 use crate::model::state::State;
 use crate::params::{Key, Params};
 use crate::results::runs;
@@ -201,6 +201,11 @@ fn write_attempt(
         "pinned to",
         attempt.cpus.iter().map(|cpu| format!("CPU {cpu}")).collect::<Vec<_>>().join(", ") + shared,
     )?;
+    if let Some(Oversubscription { runs, workers, cpus }) = attempt.oversubscribed {
+        let load = [(runs, "run"), (workers as usize, "worker"), (cpus, "CPU")];
+        let [runs, workers, cpus] = load.map(|(number, noun)| text::count(number, noun));
+        field(out, "overloaded", format!("{runs} at once, with {workers} on {cpus}"))?;
+    }
     field(out, "GPUs", attempt.gpus.as_deref().unwrap_or_default())?;
     field(out, "commit", made.describe_code())?;
     if let Some(git) = &made.git {

@@ -1,11 +1,11 @@
-//! Shows other hosts that this launcher, and its hold on its runs, are alive.
+//! Renewing the dates of a launcher's files and claims, which show other hosts that it is alive.
 
 use std::collections::HashSet;
 use std::sync::Mutex;
 use std::time::SystemTime;
 
 use crate::model::RunName;
-use crate::platform::Keeper;
+use crate::platform::HeartbeatProcess;
 use crate::store::launchers::Registration;
 use crate::store::{Store, claim};
 use crate::sync::lock;
@@ -17,9 +17,9 @@ pub(super) struct Heartbeat<'a> {
 }
 
 /// Keeps a run's claim in the heartbeat until it is dropped.
-pub(super) struct Beating<'a>(&'a Mutex<HashSet<RunName>>, &'a RunName);
+pub(super) struct HeartbeatGuard<'a>(&'a Mutex<HashSet<RunName>>, &'a RunName);
 
-impl Drop for Beating<'_> {
+impl Drop for HeartbeatGuard<'_> {
     fn drop(&mut self) {
         lock(self.0).remove(self.1);
     }
@@ -30,16 +30,17 @@ impl<'a> Heartbeat<'a> {
         Self { store, registration, claimed: Mutex::default() }
     }
 
-    pub(super) fn include<'run>(&'run self, run: &'run RunName) -> Beating<'run> {
+    /// Renews the run's claim with each beat, until the guard is dropped.
+    pub(super) fn include<'run>(&'run self, run: &'run RunName) -> HeartbeatGuard<'run> {
         lock(&self.claimed).insert(run.clone());
-        Beating(&self.claimed, run)
+        HeartbeatGuard(&self.claimed, run)
     }
 
-    /// Has another process beat for this one, which is about to be suspended with the process `groups`.
-    pub(super) fn delegate(&self, groups: &[u32]) -> Option<Keeper> {
+    /// Starts a process that beats while this one is suspended. `groups` are the runs' process groups.
+    pub(super) fn delegate(&self, groups: &[u32]) -> Option<HeartbeatProcess> {
         let claims: Vec<_> =
             lock(&self.claimed).iter().map(|run| claim::file(&self.store.run(run))).collect();
-        Keeper::start(&self.registration.files(), &claims, groups).ok()
+        HeartbeatProcess::start(&self.registration.files(), &claims, groups).ok()
     }
 
     pub(super) fn beat(&self) {

@@ -1,89 +1,97 @@
-//! One thread that samples the memory of the measured runs, and has those killed that exceed their limit.
+//! The thread that samples the memory of measured runs, and reports those that exceed their limit.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::SystemTime;
 
-use super::stopping::Input;
+use super::stopping::StopEvent;
 use super::supervisor::Supervisor;
 use crate::model::RunName;
-use crate::platform::{self, Gauge, Reading, Tree};
+use crate::platform::{self, MemorySample, MemorySampler, Tree};
 use crate::sync::lock;
 
 #[derive(Default)]
 pub(super) struct MemoryWatch {
-    shared: Mutex<Shared>,
+    state: Mutex<WatchState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct Shared {
-    runs: HashMap<RunName, Watched>,
+struct WatchState {
+    runs: HashMap<RunName, SampledRun>,
     is_closed: bool,
 }
 
-struct Watched {
-    /// The watching thread has it while it reads.
-    gauge: Option<Gauge>,
+struct SampledRun {
+    /// This is `None` while the watching thread takes a sample, which it does without the lock.
+    sampler: Option<MemorySampler>,
     limit: Option<u64>,
-    peak: Reading,
+    peak: MemorySample,
 }
 
 impl MemoryWatch {
-    pub(super) fn add(&self, run: &RunName, tree: &Arc<Tree>, limit: Option<u64>) {
-        let watched =
-            Watched { gauge: Some(Gauge::new(Arc::clone(tree))), limit, peak: Reading::default() };
-        lock(&self.shared).runs.insert(run.clone(), watched);
+    /// Begins to sample a run whose program was started at `started`.
+    pub(super) fn add(
+        &self,
+        run: &RunName,
+        tree: &Arc<Tree>,
+        started: SystemTime,
+        limit: Option<u64>,
+    ) {
+        let sampler = Some(MemorySampler::new(Arc::clone(tree), started));
+        let watched = SampledRun { sampler, limit, peak: MemorySample::default() };
+        lock(&self.state).runs.insert(run.clone(), watched);
         self.changed.notify_one();
     }
 
-    /// Returns its highest reading.
-    pub(super) fn remove(&self, run: &RunName) -> Reading {
-        lock(&self.shared).runs.remove(run).map(|watched| watched.peak).unwrap_or_default()
+    /// Stops sampling the run, and returns its highest sample.
+    pub(super) fn remove(&self, run: &RunName) -> MemorySample {
+        lock(&self.state).runs.remove(run).map(|watched| watched.peak).unwrap_or_default()
     }
 
-    /// Returns once it is closed.
+    /// Samples each run when it is due, until `close` is called.
     pub(super) fn watch(&self, supervisor: &Supervisor) {
-        let mut shared = lock(&self.shared);
-        while !shared.is_closed {
-            let dues = shared
+        let mut state = lock(&self.state);
+        while !state.is_closed {
+            let dues = state
                 .runs
                 .iter()
-                .filter_map(|(run, watched)| Some((watched.gauge.as_ref()?.due(), run)));
+                .filter_map(|(run, watched)| Some((watched.sampler.as_ref()?.due(), run)));
             let Some((due, run)) = dues.min().map(|(due, run)| (due, run.clone())) else {
-                shared = self.changed.wait(shared).unwrap_or_else(PoisonError::into_inner);
+                state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
                 continue;
             };
             if let Some(pause) = due.checked_sub(platform::now()) {
-                shared = self
+                state = self
                     .changed
-                    .wait_timeout(shared, pause)
+                    .wait_timeout(state, pause)
                     .unwrap_or_else(PoisonError::into_inner)
                     .0;
                 continue;
             }
-            let taken = shared
+            let taken = state
                 .runs
                 .get_mut(&run)
-                .and_then(|watched| Some((watched.gauge.take()?, watched.limit)));
-            let Some((mut gauge, limit)) = taken else { continue };
-            drop(shared);
-            let reading = gauge.read(limit);
-            shared = lock(&self.shared);
-            // One that has a gauge is the run's next attempt.
+                .and_then(|watched| Some((watched.sampler.take()?, watched.limit)));
+            let Some((mut sampler, limit)) = taken else { continue };
+            drop(state);
+            let sample = sampler.sample(limit);
+            state = lock(&self.state);
+            // An entry that has a sampler is that of the run's next attempt.
             if let Some(watched) =
-                shared.runs.get_mut(&run).filter(|watched| watched.gauge.is_none())
+                state.runs.get_mut(&run).filter(|watched| watched.sampler.is_none())
             {
-                watched.gauge = Some(gauge);
-                watched.peak = std::cmp::max_by_key(watched.peak, reading, |reading| reading.bytes);
-                if limit.is_some_and(|limit| reading.bytes > limit) {
-                    supervisor.tell(Input::OverMemory(&run));
+                watched.sampler = Some(sampler);
+                watched.peak = std::cmp::max_by_key(watched.peak, sample, |sample| sample.bytes);
+                if limit.is_some_and(|limit| sample.bytes > limit) {
+                    supervisor.tell(StopEvent::OverMemory(&run));
                 }
             }
         }
     }
 
     pub(super) fn close(&self) {
-        lock(&self.shared).is_closed = true;
+        lock(&self.state).is_closed = true;
         self.changed.notify_one();
     }
 }

@@ -10,10 +10,11 @@ use signal_hook::{SigId, flag, low_level};
 use crate::error::{Error, Result};
 use crate::platform::{self, Disposition};
 
-/// Tells a launcher to look for cancellations.
+/// The signal that tells a launcher to read the requests for cancellation.
 pub(crate) const LOOK: i32 = SIGUSR2;
 
-/// A handler, once installed, stays. While this is set it acts as the default did, so that Ctrl-C works after a launch too.
+/// Whether no launch is under way. Handlers cannot be uninstalled, so while this is set they act as
+/// the default did, and Ctrl-C still works after a launch.
 static IS_IDLE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(AtomicBool::new(true)));
 static LISTENERS: AtomicUsize = AtomicUsize::new(0);
 
@@ -42,14 +43,14 @@ impl Received {
     }
 }
 
-/// Stops listening when dropped.
+/// A launch's signal handlers, which are removed when this is dropped.
 pub(crate) struct Listening {
     pub(crate) received: Received,
     handle: Handle,
     ids: Vec<SigId>,
 }
 
-/// `warning` is one more signal that means stop.
+/// Installs the handlers. `warning` is the scheduler's signal for its time limit, which means stop.
 pub(crate) fn listen(warning: Option<i32>) -> Result<(Listening, Signals)> {
     let install = || -> std::io::Result<_> {
         // Under `nohup` the user has chosen to outlive the terminal.

@@ -1,5 +1,7 @@
-//! Who is asked to stop, when, and when killed. It touches no process: it is told what
-//! happened, and answers with what to do.
+//! Deciding when each run is asked to stop, and when it is killed.
+//!
+//! This is a state machine that touches no process: it is told what happened, and answers with the
+//! actions to take.
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -10,15 +12,18 @@ use signal_hook::consts::{SIGCONT, SIGINT, SIGKILL, SIGSTOP, SIGTERM};
 use crate::model::RunName;
 use crate::params::template::Template;
 
+/// The rules for stopping runs, which differ between a terminal and a scheduler.
 #[derive(Clone, Copy)]
 pub(crate) struct StopPolicy {
-    /// From asking a run to stop to killing it.
+    /// The time between asking a run to stop and killing it.
     pub(crate) grace: Duration,
     /// The signal by which a scheduler warns of its time limit. Programs hear it as TERM.
     pub(crate) warning: Option<i32>,
-    /// A wrapper that answers TERM by killing its program, so that the scheduler must pass on the warning.
+    /// The name of a wrapper, such as `srun`, that answers TERM by killing its program. The
+    /// scheduler is asked to pass the warning on to such programs.
     pub(crate) step_launcher: Option<&'static str>,
-    /// A stop is sent as CONT and then TERM to every process, so a child may have it before us.
+    /// Whether the scheduler sends CONT and then TERM to every process, so that a program may hear
+    /// of a stop before the launcher does.
     pub(crate) is_broadcast: bool,
 }
 
@@ -30,14 +35,17 @@ impl StopPolicy {
         is_broadcast: false,
     };
 
-    /// Whether the step launcher is among the words that start a program.
-    pub(super) fn is_step(&self, words: &[Template]) -> bool {
-        self.step_launcher
-            .is_some_and(|name| words.iter().any(|word| Path::new(word.source()).ends_with(name)))
+    /// Returns whether the step launcher is among the words of `wrapper`.
+    pub(super) fn is_step(&self, wrapper: &[Template]) -> bool {
+        wrapper.iter().any(|word| self.is_step_launcher(Path::new(word.source())))
+    }
+
+    pub(super) fn is_step_launcher(&self, program: &Path) -> bool {
+        self.step_launcher.is_some_and(|name| program.ends_with(name))
     }
 }
 
-/// Why a run was asked to stop. The first reason stays.
+/// Why a run was asked to stop. If there are several reasons, the first one counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum StopReason {
     Signal(i32),
@@ -54,23 +62,24 @@ pub(super) enum KillReason {
     OutOfMemory,
 }
 
-pub(super) enum Input<'a> {
+/// Something that has happened, and that may call for signals.
+pub(super) enum StopEvent<'a> {
     Started {
         run: &'a RunName,
         group: u32,
         timeout: Option<Duration>,
         is_step: bool,
     },
-    /// Its program has exited, and left processes behind.
+    /// The run's program has exited, and left processes behind.
     Abandoned(&'a RunName),
-    /// It uses more memory than it may.
+    /// The run uses more memory than it may.
     OverMemory(&'a RunName),
-    /// Its last process has ended.
+    /// The run's last process has ended.
     Gone(&'a RunName),
     /// The launcher got a signal that means stop.
     Signal(i32),
     Cancel(Vec<RunName>),
-    /// Its trial lags behind the others of its search.
+    /// The run's trial lags behind the others of its search.
     Lagging(&'a RunName),
     Suspend,
     Resume,
@@ -97,7 +106,7 @@ pub(super) enum Action {
 }
 
 impl Action {
-    /// The group and the signal, if the action is to send one.
+    /// Returns the group and the signal, if the action is to send one.
     pub(super) fn signal(&self) -> Option<(u32, i32)> {
         match *self {
             Self::Send { group, signal } => Some((group, signal)),
@@ -108,32 +117,31 @@ impl Action {
 }
 
 #[derive(Clone, Copy)]
-enum Phase {
+enum StopPhase {
     Running { timeout_at: Option<Instant> },
     Asked { reason: StopReason, kill_at: Instant },
     Killed { reason: StopReason },
 }
 
-struct Group {
+/// The process group of a live run, and how far its stopping has come.
+struct RunGroup {
     id: u32,
     is_step: bool,
-    phase: Phase,
-    /// How long it has been suspended.
-    paused: Duration,
+    phase: StopPhase,
 }
 
-impl Group {
+impl RunGroup {
     fn deadline(&self) -> Option<Instant> {
         match self.phase {
-            Phase::Running { timeout_at } => timeout_at,
-            Phase::Asked { kill_at, .. } => Some(kill_at),
-            Phase::Killed { .. } => None,
+            StopPhase::Running { timeout_at } => timeout_at,
+            StopPhase::Asked { kill_at, .. } => Some(kill_at),
+            StopPhase::Killed { .. } => None,
         }
     }
 
     fn ask(&mut self, reason: StopReason, policy: &StopPolicy, now: Instant) -> Vec<Action> {
-        let Phase::Running { .. } = self.phase else { return Vec::new() };
-        self.phase = Phase::Asked { reason, kill_at: now + policy.grace };
+        let StopPhase::Running { .. } = self.phase else { return Vec::new() };
+        self.phase = StopPhase::Asked { reason, kill_at: now + policy.grace };
         let signal = match reason {
             StopReason::Signal(signal) if Some(signal) != policy.warning => signal,
             StopReason::Signal(_) if self.is_step => return Vec::new(),
@@ -145,15 +153,16 @@ impl Group {
     }
 
     fn kill(&mut self, why: KillReason) -> Vec<Action> {
-        let Phase::Asked { reason, .. } = self.phase else { return Vec::new() };
-        self.phase = Phase::Killed { reason };
+        let StopPhase::Asked { reason, .. } = self.phase else { return Vec::new() };
+        self.phase = StopPhase::Killed { reason };
         vec![Action::Kill { group: self.id, why }]
     }
 }
 
+/// The stopping state of all live runs of a launcher.
 pub(super) struct Stopping {
     policy: StopPolicy,
-    groups: HashMap<RunName, Group>,
+    groups: HashMap<RunName, RunGroup>,
     cancelled: HashSet<RunName>,
     signal: Option<i32>,
     suspended_at: Option<Instant>,
@@ -170,73 +179,74 @@ impl Stopping {
         }
     }
 
-    pub(super) fn on(&mut self, input: Input<'_>, now: Instant) -> Vec<Action> {
+    /// Returns the actions that `event` calls for.
+    pub(super) fn on(&mut self, event: StopEvent<'_>, now: Instant) -> Vec<Action> {
         let policy = self.policy;
-        match input {
-            Input::Started { run, group, timeout, is_step } => {
-                let phase = Phase::Running { timeout_at: timeout.map(|timeout| now + timeout) };
-                self.groups.insert(
-                    run.clone(),
-                    Group { id: group, is_step, phase, paused: Duration::ZERO },
-                );
+        match event {
+            StopEvent::Started { run, group, timeout, is_step } => {
+                let phase = StopPhase::Running { timeout_at: timeout.map(|timeout| now + timeout) };
+                self.groups.insert(run.clone(), RunGroup { id: group, is_step, phase });
                 let cancel = self.is_cancelled(run).then_some(StopReason::Cancel);
                 let reason = self.signal.map(StopReason::Signal).or(cancel);
                 reason.map(|reason| self.ask(run, reason, now)).unwrap_or_default()
             }
-            Input::Abandoned(run) => self.ask(run, StopReason::Cancel, now),
-            // Without a grace, in which it could take the rest of the machine's memory.
-            Input::OverMemory(run) => self.groups.get_mut(run).map_or_else(Vec::new, |group| {
+            StopEvent::Abandoned(run) => self.ask(run, StopReason::Cancel, now),
+            // The run gets no grace, in which it could take the rest of the machine's memory.
+            StopEvent::OverMemory(run) => self.groups.get_mut(run).map_or_else(Vec::new, |group| {
                 group.ask(StopReason::OutOfMemory, &policy, now);
                 group.kill(KillReason::OutOfMemory)
             }),
-            Input::Gone(run) => {
+            StopEvent::Gone(run) => {
                 self.groups.remove(run);
                 Vec::new()
             }
-            Input::Signal(SIGINT) if self.signal.is_some() => {
+            StopEvent::Signal(SIGINT) if self.signal.is_some() => {
                 self.each(|group| group.kill(KillReason::SecondInterrupt))
             }
-            Input::Signal(_) if self.signal.is_some() => Vec::new(),
-            Input::Signal(signal) => {
-                self.signal = Some(signal);
-                let mut actions = vec![Action::Halt { live: self.groups.len() }];
-                actions
-                    .extend(self.each(|group| group.ask(StopReason::Signal(signal), &policy, now)));
-                let has_steps = self.groups.values().any(|group| group.is_step);
-                actions.extend(
-                    (has_steps && Some(signal) == policy.warning).then_some(Action::StopSteps),
-                );
-                actions
-            }
-            Input::Cancel(runs) => {
+            StopEvent::Signal(_) if self.signal.is_some() => Vec::new(),
+            StopEvent::Signal(signal) => self.stop_all(signal, now),
+            StopEvent::Cancel(runs) => {
                 let actions =
                     runs.iter().flat_map(|run| self.ask(run, StopReason::Cancel, now)).collect();
                 self.cancelled.extend(runs);
                 actions
             }
-            Input::Lagging(run) => self.ask(run, StopReason::Pruned, now),
-            Input::Suspend => {
+            StopEvent::Lagging(run) => self.ask(run, StopReason::Pruned, now),
+            StopEvent::Suspend => {
                 self.suspended_at = Some(now);
                 self.each(|group| vec![Action::Send { group: group.id, signal: SIGSTOP }])
             }
-            Input::Resume => {
-                let pause = self.suspended_at.take().map(|since| now - since).unwrap_or_default();
-                self.each(|group| {
-                    group.paused += pause;
-                    if let Phase::Running { timeout_at: Some(deadline) }
-                    | Phase::Asked { kill_at: deadline, .. } = &mut group.phase
-                    {
-                        *deadline += pause;
-                    }
-                    vec![Action::Send { group: group.id, signal: SIGCONT }]
-                })
-            }
-            Input::Tick => self.each(|group| match group.phase {
+            StopEvent::Resume => self.resume(now),
+            StopEvent::Tick => self.each(|group| match group.phase {
                 _ if group.deadline().is_none_or(|deadline| now < deadline) => Vec::new(),
-                Phase::Running { .. } => group.ask(StopReason::Timeout, &policy, now),
+                StopPhase::Running { .. } => group.ask(StopReason::Timeout, &policy, now),
                 _ => group.kill(KillReason::GraceOver),
             }),
         }
+    }
+
+    fn stop_all(&mut self, signal: i32, now: Instant) -> Vec<Action> {
+        let policy = self.policy;
+        self.signal = Some(signal);
+        let mut actions = vec![Action::Halt { live: self.groups.len() }];
+        actions.extend(self.each(|group| group.ask(StopReason::Signal(signal), &policy, now)));
+        if Some(signal) == policy.warning && self.groups.values().any(|group| group.is_step) {
+            actions.push(Action::StopSteps);
+        }
+        actions
+    }
+
+    /// Continues the runs, and moves their deadlines by the length of the suspension.
+    fn resume(&mut self, now: Instant) -> Vec<Action> {
+        let pause = self.suspended_at.take().map(|since| now - since).unwrap_or_default();
+        self.each(|group| {
+            if let StopPhase::Running { timeout_at: Some(deadline) }
+            | StopPhase::Asked { kill_at: deadline, .. } = &mut group.phase
+            {
+                *deadline += pause;
+            }
+            vec![Action::Send { group: group.id, signal: SIGCONT }]
+        })
     }
 
     fn ask(&mut self, run: &RunName, reason: StopReason, now: Instant) -> Vec<Action> {
@@ -246,32 +256,28 @@ impl Stopping {
             .unwrap_or_default()
     }
 
-    fn each(&mut self, act: impl FnMut(&mut Group) -> Vec<Action>) -> Vec<Action> {
+    fn each(&mut self, act: impl FnMut(&mut RunGroup) -> Vec<Action>) -> Vec<Action> {
         self.groups.values_mut().flat_map(act).collect()
     }
 
     pub(super) fn reason(&self, run: &RunName) -> Option<StopReason> {
         match self.groups.get(run)?.phase {
-            Phase::Running { .. } => None,
-            Phase::Asked { reason, .. } | Phase::Killed { reason } => Some(reason),
+            StopPhase::Running { .. } => None,
+            StopPhase::Asked { reason, .. } | StopPhase::Killed { reason } => Some(reason),
         }
     }
 
     pub(super) fn is_killed(&self, run: &RunName) -> bool {
-        self.groups.get(run).is_some_and(|group| matches!(group.phase, Phase::Killed { .. }))
-    }
-
-    pub(super) fn paused(&self, run: &RunName) -> Duration {
-        self.groups.get(run).map(|group| group.paused).unwrap_or_default()
+        self.groups.get(run).is_some_and(|group| matches!(group.phase, StopPhase::Killed { .. }))
     }
 
     pub(super) fn is_cancelled(&self, run: &RunName) -> bool {
         self.cancelled.contains(run)
     }
 
-    /// When `Input::Tick` next has something to do.
+    /// Returns when `StopEvent::Tick` next has something to do.
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        self.groups.values().filter_map(Group::deadline).min()
+        self.groups.values().filter_map(RunGroup::deadline).min()
     }
 }
 

@@ -1,4 +1,4 @@
-//! The live process trees. It starts and awaits them, and does to them what `Stopping` decides.
+//! Starting and awaiting the live programs, and sending them the signals that `Stopping` decides on.
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
@@ -13,85 +13,122 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::SIGKILL;
 
 use super::signals::Received;
-use super::stopping::{Action, Input, StopPolicy, StopReason, Stopping};
+use super::stopping::{Action, StopEvent, StopPolicy, StopReason, Stopping};
 use crate::model::RunName;
+use crate::model::record::Oversubscription;
 use crate::params::template::Template;
-use crate::platform::{self, Invocation, Placement, ProcessTable, Spawner, Started, Tree, Usage};
+use crate::platform::{self, Child, Invocation, ProcessTable, RunUsage, Spawner, Tree};
 use crate::store::owner::Process;
 use crate::sync::lock;
 
-/// Processes that are not our children cannot be waited for, only looked at.
+/// How often to poll for what cannot be waited for, such as the end of another process's child.
 pub(crate) const LOOK_INTERVAL: Duration = Duration::from_millis(20);
-/// How long a broadcast TERM may take to reach us after its CONT has.
+/// How long a broadcast TERM may take to reach the launcher after its CONT has.
 const BROADCAST_PATIENCE: Duration = Duration::from_secs(2);
-/// How long the first signal of a broadcast may take to reach us after it has ended a program.
-/// Only a long run is worth all of that wait.
+/// How long the first signal of a broadcast may take to reach the launcher after it has ended a
+/// program. Only a long run is worth all of that wait.
 const BROADCAST_LAG: Duration = Duration::from_millis(250);
 
+/// The programs that one launcher has running. All of its threads share this.
 pub(super) struct Supervisor {
     spawner: Spawner,
     received: Received,
     policy: StopPolicy,
-    shared: Mutex<Shared>,
+    /// The number of CPUs that the launcher may use.
+    cpus: usize,
+    state: Mutex<SupervisorState>,
     deadline_set: Condvar,
     /// A program exists a moment before `Stopping` hears of it. Starting one holds this for reading
     /// across that moment, and suspending holds it for writing, so that no program runs on unseen
     /// while the launcher is suspended.
-    births: RwLock<()>,
+    starting: RwLock<()>,
 }
 
-/// What an attempt asks to be started.
-pub(super) struct Start<'a> {
+/// An attempt's request to start its program.
+pub(super) struct SpawnRequest<'a> {
     pub(super) run: &'a RunName,
     pub(super) id: &'a str,
     pub(super) invocation: &'a Invocation,
     pub(super) log: PathBuf,
     pub(super) timeout: Option<Duration>,
-    pub(super) placement: Placement<'a>,
+    pub(super) workers: u32,
     pub(super) wrapper: &'a [Template],
 }
 
-pub(super) struct Live {
-    pub(super) started: Started,
-    pub(super) child: Process,
+/// A program that has been started.
+pub(super) struct LiveProgram {
+    pub(super) child: Child,
+    /// The program's first process, as a claim names it.
+    pub(super) process: Process,
     pub(super) tree: Arc<Tree>,
+    /// Whether the first process is the scheduler's step launcher, such as `srun`.
     pub(super) is_step: bool,
 }
 
 /// How a run's first process ended.
-pub(super) struct Exit {
+pub(super) struct ProgramExit {
     pub(super) status: ExitStatus,
-    pub(super) usage: Usage,
-    /// Without the time for which the launcher was suspended.
+    /// The wall time, without the time for which the launcher was suspended.
     pub(super) wall: Duration,
-    /// Present if it had been told to stop.
+    /// Why the program had been told to stop, if it had.
     pub(super) stop: Option<StopReason>,
+    /// The highest load while the program ran, if that was more than the CPUs could serve.
+    pub(super) oversubscribed: Option<Oversubscription>,
 }
 
-struct Shared {
+struct SupervisorState {
     stopping: Stopping,
-    /// By the id of their first process, which `Stopping` calls their group.
-    trees: HashMap<u32, Arc<Tree>>,
-    /// The latest, by `platform::now`.
-    suspension: Range<Duration>,
+    /// The live programs, by the id of their first process, which `Stopping` calls their group.
+    programs: HashMap<u32, Supervised>,
+    /// The periods for which the launcher was suspended, by `platform::now`.
+    suspensions: Vec<Range<Duration>>,
     is_closed: bool,
 }
 
-impl Shared {
-    /// Sends the signals that `input` calls for, and returns the other actions. Signals go out under
+struct Supervised {
+    tree: Arc<Tree>,
+    /// The number of this launcher's CPUs that the program occupies. That is 0 once it has exited.
+    workers: u32,
+    highest_load: Oversubscription,
+}
+
+impl SupervisorState {
+    /// Sends the signals that `event` calls for, and returns the other actions. Signals go out under
     /// the lock, so a group that is `Gone` gets none, although its id may by then be another's.
-    fn apply(&mut self, input: Input<'_>) -> Vec<Action> {
-        let mut actions = self.stopping.on(input, Instant::now());
+    fn apply(&mut self, event: StopEvent<'_>) -> Vec<Action> {
+        let mut actions = self.stopping.on(event, Instant::now());
         let table = OnceCell::new();
         actions.retain(|action| {
             tracing::debug!(target: "cargo_exp::stopping", ?action);
             let Some((group, signal)) = action.signal() else { return true };
-            if let Some(tree) = self.trees.get(&group) {
-                tree.signal(table.get_or_init(ProcessTable::read), signal);
+            if let Some(program) = self.programs.get(&group) {
+                program.tree.signal(table.get_or_init(ProcessTable::read), signal);
             }
             false
         });
         actions
+    }
+
+    /// Notes the present load with each program for which it is the highest yet.
+    fn note_load(&mut self, cpus: usize) {
+        let mut load = Oversubscription { cpus, ..Oversubscription::default() };
+        for program in self.programs.values().filter(|program| program.workers > 0) {
+            load.runs += 1;
+            load.workers = load.workers.saturating_add(program.workers);
+        }
+        for program in self.programs.values_mut() {
+            if program.workers > 0 && program.highest_load.workers < load.workers {
+                program.highest_load = load;
+            }
+        }
+    }
+
+    /// Returns the length of `period` without the launcher's suspensions.
+    fn unsuspended(&self, period: &Range<Duration>) -> Duration {
+        let overlap = |other: &Range<Duration>| {
+            period.end.min(other.end).saturating_sub(period.start.max(other.start))
+        };
+        period.end.saturating_sub(period.start + self.suspensions.iter().map(overlap).sum())
     }
 }
 
@@ -101,136 +138,159 @@ impl Supervisor {
             spawner,
             received,
             policy,
-            shared: Mutex::new(Shared {
+            cpus: std::thread::available_parallelism().map_or(usize::MAX, usize::from),
+            state: Mutex::new(SupervisorState {
                 stopping: Stopping::new(policy),
-                trees: HashMap::new(),
-                suspension: Range::default(),
+                programs: HashMap::new(),
+                suspensions: Vec::new(),
                 is_closed: false,
             }),
             deadline_set: Condvar::new(),
-            births: RwLock::new(()),
+            starting: RwLock::new(()),
         }
     }
 
-    /// Returns the actions that are not signals, which are the caller's to take.
-    pub(super) fn tell(&self, input: Input<'_>) -> Vec<Action> {
-        let mut shared = lock(&self.shared);
-        let before = shared.stopping.next_deadline();
-        let actions = shared.apply(input);
-        if shared
-            .stopping
-            .next_deadline()
-            .is_some_and(|next| before.is_none_or(|before| next < before))
-        {
+    /// Acts on `event`. Returns the actions that are not signals, which are the caller's to take.
+    pub(super) fn tell(&self, event: StopEvent<'_>) -> Vec<Action> {
+        let mut state = lock(&self.state);
+        let before = state.stopping.next_deadline();
+        let actions = state.apply(event);
+        let next = state.stopping.next_deadline();
+        if next.is_some_and(|next| before.is_none_or(|before| next < before)) {
             self.deadline_set.notify_one();
         }
         actions
     }
 
-    /// The signal that told the launcher to stop, if one has.
+    /// Returns the signal that told the launcher to stop, if one has.
     pub(super) fn signal(&self) -> Option<i32> {
         self.received.stop_signal()
     }
 
-    /// Acts as if the scheduler had warned of the job's end. `None` where it gives no warnings.
+    /// Acts as if the scheduler had warned of the job's end, and returns the signal of that warning.
+    /// Returns `None` where there is no scheduler that gives warnings.
     pub(super) fn raise_warning(&self) -> Option<i32> {
         self.policy.warning.filter(|signal| signal_hook::low_level::raise(*signal).is_ok())
     }
 
     pub(super) fn is_cancelled(&self, run: &RunName) -> bool {
-        lock(&self.shared).stopping.is_cancelled(run)
+        lock(&self.state).stopping.is_cancelled(run)
     }
 
-    /// Must be followed by `wait` and `sweep`.
-    pub(super) fn spawn(&self, start: Start<'_>, output: &File) -> io::Result<Live> {
-        let Start { run, id, invocation, log, timeout, placement, wrapper } = start;
-        let _birth = self.births.read();
+    /// Starts a program that writes to `output`. The same thread must then call `wait` and `finish`.
+    pub(super) fn spawn(
+        &self,
+        request: SpawnRequest<'_>,
+        output: &File,
+    ) -> io::Result<LiveProgram> {
+        let SpawnRequest { run, id, invocation, log, timeout, workers, wrapper } = request;
+        let _starting = self.starting.read();
         let before = platform::process_clock();
-        let started = self.spawner.spawn(invocation, output, placement)?;
-        let child = Process::now(started.pid);
-        let tree = Arc::new(Tree::new(child.pid, [before, child.seen], id.to_owned(), log));
-        lock(&self.shared).trees.insert(child.pid, Arc::clone(&tree));
+        let child = self.spawner.spawn(invocation, output)?;
+        let process = Process::now(child.pid());
+        let tree = Tree::new(process.pid, [before, process.seen], id.to_owned(), log);
+        let tree = Arc::new(tree.with_reaper(child.reaper()));
         let is_step = self.policy.is_step(wrapper)
-            || self.policy.step_launcher.is_some_and(|name| invocation.program.ends_with(name));
-        self.tell(Input::Started { run, group: child.pid, timeout, is_step });
-        Ok(Live { started, child, tree, is_step })
+            || self.policy.is_step_launcher(invocation.program.as_ref());
+        // The scheduler gives a step CPUs of its own, perhaps on another node.
+        let workers = if is_step { 0 } else { workers };
+        let mut state = lock(&self.state);
+        let program = Supervised {
+            tree: Arc::clone(&tree),
+            workers,
+            highest_load: Oversubscription::default(),
+        };
+        state.programs.insert(process.pid, program);
+        state.note_load(self.cpus);
+        drop(state);
+        self.tell(StopEvent::Started { run, group: process.pid, timeout, is_step });
+        Ok(LiveProgram { child, process, tree, is_step })
     }
 
-    /// Returns when the run's first process has ended.
-    pub(super) fn wait(&self, run: &RunName, live: &Live) -> io::Result<Exit> {
-        let (status, usage) = platform::wait(live.child.pid)?;
-        let ended = platform::now();
-        if self.policy.is_broadcast && self.signal().is_none() {
-            std::thread::sleep((ended.saturating_sub(live.started.at) / 200).min(BROADCAST_LAG));
+    /// Blocks until the run's first process has ended.
+    pub(super) fn wait(&self, run: &RunName, live: &mut LiveProgram) -> io::Result<ProgramExit> {
+        let (status, ended) = live.child.wait()?;
+        let period = live.child.started_at()..ended;
+        let highest_load = lock(&self.state).programs.get_mut(&live.process.pid).map(|program| {
+            program.workers = 0;
+            program.highest_load
+        });
+        if self.policy.is_broadcast {
+            self.await_broadcast(period.end.saturating_sub(period.start));
         }
-        if self.policy.is_broadcast && self.received.was_continued() {
+        let state = lock(&self.state);
+        Ok(ProgramExit {
+            status,
+            wall: state.unsuspended(&period),
+            stop: state.stopping.reason(run).or(self.signal().map(StopReason::Signal)),
+            oversubscribed: highest_load.filter(|load| load.workers as usize > load.cpus),
+        })
+    }
+
+    /// Gives a stop signal that may have ended a program the time to reach the launcher too.
+    fn await_broadcast(&self, run_time: Duration) {
+        if self.signal().is_none() {
+            std::thread::sleep((run_time / 200).min(BROADCAST_LAG));
+        }
+        if self.received.was_continued() {
             let patience = Instant::now() + BROADCAST_PATIENCE;
             while self.signal().is_none() && Instant::now() < patience {
                 std::thread::sleep(LOOK_INTERVAL);
             }
             self.received.set_continued(self.signal().is_some());
         }
-        let shared = lock(&self.shared);
-        // The last suspension may have begun after the exit.
-        let later = if shared.suspension.start >= ended {
-            shared.suspension.end.saturating_sub(shared.suspension.start)
-        } else {
-            Duration::ZERO
-        };
-        let wall = (ended + later).saturating_sub(live.started.at + shared.stopping.paused(run));
-        let stop = shared.stopping.reason(run).or(self.signal().map(StopReason::Signal));
-        Ok(Exit { status, usage, wall, stop })
     }
 
-    /// Ends what the first process has left behind. Looking outside its group means looking at every
-    /// process of the machine, so that is done only if `may_have_strays`.
-    pub(super) fn sweep(&self, run: &RunName, live: &Live, may_have_strays: bool) {
-        let is_alive = || live.tree.survivor().is_some();
-        if (may_have_strays || live.child.group_is_alive()) && is_alive() {
-            self.tell(Input::Abandoned(run));
-            let start = Instant::now();
-            while is_alive() {
-                // One that was born during the kill may have escaped it.
-                if lock(&self.shared).stopping.is_killed(run) {
-                    live.tree.signal(&ProcessTable::read(), SIGKILL);
-                }
-                std::thread::sleep(
-                    LOOK_INTERVAL.max(start.elapsed() / 20).min(Duration::from_secs(1)),
-                );
+    /// Stops the processes that the first one has left behind, and returns when they have ended.
+    /// This reads the machine's whole process table.
+    pub(super) fn stop_leftovers(&self, run: &RunName, live: &LiveProgram) {
+        let start = Instant::now();
+        while live.tree.survivor().is_some() {
+            self.tell(StopEvent::Abandoned(run));
+            // A process that was born during the kill may have escaped it.
+            if lock(&self.state).stopping.is_killed(run) {
+                live.tree.signal(&ProcessTable::read(), SIGKILL);
             }
+            std::thread::sleep((start.elapsed() / 20).clamp(LOOK_INTERVAL, Duration::from_secs(1)));
         }
-        let mut shared = lock(&self.shared);
-        shared.apply(Input::Gone(run));
-        shared.trees.remove(&live.child.pid);
     }
 
-    /// Stops the runs and then this process, and returns when it is continued. What `meanwhile` makes
-    /// of the runs' groups lasts until then.
-    pub(super) fn suspend<T>(&self, meanwhile: impl FnOnce(&[u32]) -> T) {
-        let _no_births = self.births.write();
-        // Held throughout, so that no deadline is looked at before it has been moved.
-        let mut shared = lock(&self.shared);
-        let _meanwhile = meanwhile(&shared.trees.keys().copied().collect::<Vec<_>>());
+    /// Forgets the run, and returns what its processes used.
+    pub(super) fn finish(&self, run: &RunName, live: LiveProgram) -> io::Result<RunUsage> {
+        let mut state = lock(&self.state);
+        state.apply(StopEvent::Gone(run));
+        state.programs.remove(&live.process.pid);
+        drop(state);
+        self.spawner.finish(live.child)
+    }
+
+    /// Stops the runs and then this process, and returns when it is continued. `guard` is first called
+    /// with the runs' process groups, and what it returns is kept until then.
+    pub(super) fn suspend<T>(&self, guard: impl FnOnce(&[u32]) -> T) {
+        let _no_starts = self.starting.write();
+        // The lock is held throughout, so that no deadline is checked before it has been moved.
+        let mut state = lock(&self.state);
+        let _guard = guard(&state.programs.keys().copied().collect::<Vec<_>>());
+        state.apply(StopEvent::Suspend);
         let start = platform::now();
-        shared.apply(Input::Suspend);
         platform::suspension::suspend();
-        shared.suspension = start..platform::now();
-        shared.apply(Input::Resume);
+        state.suspensions.push(start..platform::now());
+        state.apply(StopEvent::Resume);
     }
 
-    /// Enforces deadlines until `until`. False once it is closed.
-    pub(super) fn keep_time(&self, until: Instant) -> bool {
-        let mut shared = lock(&self.shared);
-        while !shared.is_closed {
+    /// Enforces timeouts and graces until `until`. Returns false once `close` has been called.
+    pub(super) fn enforce_deadlines(&self, until: Instant) -> bool {
+        let mut state = lock(&self.state);
+        while !state.is_closed {
             if Instant::now() >= until {
                 return true;
             }
-            shared.apply(Input::Tick);
-            let next = shared.stopping.next_deadline().map_or(until, |next| next.min(until));
+            state.apply(StopEvent::Tick);
+            let next = state.stopping.next_deadline().map_or(until, |next| next.min(until));
             let pause = next.saturating_duration_since(Instant::now());
-            shared = self
+            state = self
                 .deadline_set
-                .wait_timeout(shared, pause)
+                .wait_timeout(state, pause)
                 .unwrap_or_else(PoisonError::into_inner)
                 .0;
         }
@@ -238,7 +298,7 @@ impl Supervisor {
     }
 
     pub(super) fn close(&self) {
-        lock(&self.shared).is_closed = true;
+        lock(&self.state).is_closed = true;
         self.deadline_set.notify_one();
     }
 }

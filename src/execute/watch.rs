@@ -1,4 +1,5 @@
-//! The threads that stand beside the workers: one obeys signals, one keeps time, and one stops trials early.
+//! The launcher's background threads: one handles signals, one enforces deadlines and keeps the
+//! heartbeat, and one stops a search's lagging trials.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
@@ -10,7 +11,7 @@ use super::allocation::Allocation;
 use super::heartbeat::Heartbeat;
 use super::pool::Pool;
 use super::signals;
-use super::stopping::{Action, Input};
+use super::stopping::{Action, StopEvent};
 use super::supervisor::Supervisor;
 use crate::model::event::Event;
 use crate::store::launchers::Registration;
@@ -20,6 +21,7 @@ use crate::text::count;
 /// The least pause between two looks at the curves of live trials.
 const CURVE_INTERVAL: Duration = Duration::from_millis(10);
 
+/// What the background threads share. Each calls one of the methods.
 pub(super) struct Watch<'a> {
     pub(super) allocation: Option<&'a dyn Allocation>,
     pub(super) registration: &'a Registration,
@@ -28,6 +30,7 @@ pub(super) struct Watch<'a> {
 }
 
 impl Watch<'_> {
+    /// Acts on each signal that the launcher gets, until it stops listening.
     pub(super) fn obey(&self, mut signals: Signals, pool: &Pool<'_>, events: &Sender<Event>) {
         for signal in &mut signals {
             match signal {
@@ -44,7 +47,7 @@ impl Watch<'_> {
     }
 
     fn stop(&self, signal: i32, pool: &Pool<'_>, events: &Sender<Event>) {
-        for action in self.supervisor.tell(Input::Signal(signal)) {
+        for action in self.supervisor.tell(StopEvent::Signal(signal)) {
             match (action, self.allocation) {
                 (Action::Halt { live }, allocation) => {
                     pool.halt();
@@ -62,15 +65,16 @@ impl Watch<'_> {
         }
     }
 
+    /// Enforces deadlines and keeps the heartbeat, until the supervisor is closed.
     pub(super) fn keep_time(&self, pool: &Pool<'_>) {
-        while self.supervisor.keep_time(Instant::now() + HEARTBEAT) {
+        while self.supervisor.enforce_deadlines(Instant::now() + HEARTBEAT) {
             self.heartbeat.beat();
             // Requests from other hosts come with no signal.
             self.take_cancellations(pool);
         }
     }
 
-    /// Until the sender of `is_over` is dropped.
+    /// Stops the trials that lag behind their search, until the sender of `is_over` is dropped.
     pub(super) fn stop_early(
         &self,
         pool: &Pool<'_>,
@@ -87,7 +91,7 @@ impl Watch<'_> {
                 },
             );
             for run in &lagging {
-                self.supervisor.tell(Input::Lagging(run));
+                self.supervisor.tell(StopEvent::Lagging(run));
             }
             // Long curves and long searches are looked at less often.
             pause = CURVE_INTERVAL.max(took * 10).max(begun.elapsed() / 5000);
@@ -97,9 +101,9 @@ impl Watch<'_> {
     fn take_cancellations(&self, pool: &Pool<'_>) {
         let mut runs = self.registration.take_cancellations();
         if !runs.is_empty() {
-            // First, or a search would replace each trial that is cancelled.
+            // The source must hear first, or a search would replace each trial that is cancelled.
             runs.extend(pool.with_source(drop, |source| source.cancel(&runs)));
-            self.supervisor.tell(Input::Cancel(runs));
+            self.supervisor.tell(StopEvent::Cancel(runs));
         }
     }
 }

@@ -105,6 +105,9 @@ pub(crate) struct Attempt {
     /// Another launcher had pinned a run to one of them.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) cpus_are_shared: bool,
+    /// The launcher's highest load during the attempt, if it had more workers than CPUs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) oversubscribed: Option<Oversubscription>,
     #[serde(default, skip_serializing_if = "Limits::is_empty")]
     pub(crate) limits: Limits,
     /// A hash of the needed runs' ids and attempts.
@@ -134,6 +137,15 @@ pub(crate) struct Attempt {
     pub(crate) end: Option<End>,
     /// A `Provenance`, kept as text: written once per launch, and seldom read.
     pub(crate) provenance: Box<RawValue>,
+}
+
+/// What a launcher was executing at one moment, and how many CPUs it could use for that.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Oversubscription {
+    pub(crate) runs: usize,
+    /// The workers of those runs together. A run that names no number has one.
+    pub(crate) workers: u32,
+    pub(crate) cpus: usize,
 }
 
 impl Attempt {

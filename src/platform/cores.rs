@@ -1,4 +1,4 @@
-//! The physical cores that this process may use.
+//! The physical cores that this process may use, and their frequency governor.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
@@ -8,13 +8,13 @@ use super::os;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Core {
-    /// One of its hardware threads that we may use.
+    /// One of the core's hardware threads that this process may use.
     pub(crate) cpu: usize,
-    /// The lowest of all its threads, by which every process knows it.
+    /// The lowest of all the core's threads, which names it alike in every process.
     id: usize,
 }
 
-/// `None` where a process cannot be bound to them.
+/// Returns `None` on a system where a process cannot be bound to a core.
 pub(crate) fn physical_cores() -> Option<Vec<Core>> {
     os::cpus().map(cores_of)
 }
@@ -29,6 +29,7 @@ pub(crate) fn cpu_governor(pinned: &[usize]) -> Option<String> {
     Some(name.trim().to_owned()).filter(|name| !name.is_empty())
 }
 
+/// Each of `cpus` is a hardware thread and the id of its core.
 fn cores_of(cpus: Vec<(usize, usize)>) -> Vec<Core> {
     let mut cores = BTreeMap::new();
     for (cpu, id) in cpus {
@@ -38,7 +39,8 @@ fn cores_of(cpus: Vec<(usize, usize)>) -> Vec<Core> {
 }
 
 impl Core {
-    /// Shows other launchers on this machine that it is taken, while the file is open. An error if one of them has it.
+    /// Tells other launchers on this machine that the core is taken, for as long as the returned
+    /// file is open. Fails if one of them has the core.
     pub(crate) fn lock(self) -> Result<Option<File>, TryLockError> {
         let Ok(folder) = File::open(os::cpu_folder(self.id)) else { return Ok(None) };
         match folder.try_lock() {

@@ -1,42 +1,45 @@
-//! What it takes to start a run's program.
+//! All that is needed to start a run's program.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::path::PathBuf;
-use std::process::Command;
-use std::time::Duration;
+use std::io;
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
 
-/// All that the spawner takes. The program reads nothing, and leads a process group of its own.
+use serde::{Deserialize, Serialize};
+
+/// A program and how to start it. Paths are `OsString`s, which serialise without being UTF-8.
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Invocation {
-    /// A path. It is not looked for on the PATH.
-    pub(crate) program: PathBuf,
+    pub(crate) program: OsString,
     pub(crate) args: Vec<String>,
-    pub(crate) dir: PathBuf,
+    pub(crate) dir: OsString,
     pub(crate) environment: Environment,
-}
-
-/// How a program is to be started, where that matters to what is measured of it.
-#[derive(Clone, Copy, Default)]
-#[cfg_attr(target_os = "macos", expect(dead_code, reason = "neither can be arranged there"))]
-pub(crate) struct Placement<'a> {
-    /// If there are none, it may use all that we may.
-    pub(crate) cpus: &'a [usize],
-    /// Its peak memory is to be its own, however small.
+    /// The CPUs to bind the program to. If there are none, it may use all that the launcher may.
+    pub(crate) cpus: Vec<usize>,
+    /// Whether an exact peak memory of a small program is worth a slower start.
     pub(crate) is_measured: bool,
 }
 
-/// A program that has been started.
-#[derive(Clone, Copy)]
-pub(crate) struct Started {
-    pub(crate) pid: u32,
-    /// By `platform::now`, just before it began.
-    pub(crate) at: Duration,
-    /// The peak memory that it began with, if that is less than ours.
-    pub(super) inherited_memory: Option<u64>,
+impl Invocation {
+    /// Returns a command that leads a new process group, reads nothing and writes to `log`.
+    pub(super) fn command(&self, log: impl AsFd) -> io::Result<Command> {
+        let mut command = Command::new(&self.program);
+        self.environment.apply_to(&mut command);
+        command
+            .args(&self.args)
+            .current_dir(&self.dir)
+            .process_group(0)
+            .stdin(Stdio::null())
+            .stdout(log.as_fd().try_clone_to_owned()?)
+            .stderr(log.as_fd().try_clone_to_owned()?);
+        Ok(command)
+    }
 }
 
-/// Changes to the environment that a program inherits from us.
-#[derive(Clone, Default)]
+/// Changes to the environment that a program inherits from the launcher.
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Environment(BTreeMap<OsString, Option<OsString>>);
 
 impl Environment {
@@ -48,19 +51,17 @@ impl Environment {
         self.0.insert(name.into(), None);
     }
 
-    /// Whether it sets or removes that variable.
+    /// Returns whether the variable `name` is set or removed here.
     pub(crate) fn changes(&self, name: impl AsRef<OsStr>) -> bool {
         self.0.contains_key(name.as_ref())
     }
 
-    pub(super) fn added(&self) -> impl Iterator<Item = (&OsStr, &OsStr)> {
-        self.0.iter().filter_map(|(name, value)| Some((name.as_os_str(), value.as_deref()?)))
-    }
-
     pub(crate) fn apply_to(&self, command: &mut Command) {
-        for name in self.0.keys() {
-            command.env_remove(name);
+        for (name, value) in &self.0 {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
         }
-        command.envs(self.added());
     }
 }

@@ -1,41 +1,51 @@
-//! Linux: `/proc`, and an exchange of files.
+//! The calls that are particular to Linux, most of which read `/proc`.
 
 use std::fs;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rustix::fs::{CWD, RenameFlags};
+use rustix::process::Signal;
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use rustix::time::ClockId;
 
-use super::{Process, Resident};
+use super::process_info::{ProcessInfo, Resident, Usage};
 
 pub(crate) const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
-pub(super) const SINCE_BOOT: ClockId = ClockId::Boottime;
-pub(super) const MEMORY_UNIT: u64 = 1024;
+/// The unit of `ru_maxrss`, in bytes.
+pub(super) const MAXRSS_UNIT: u64 = 1024;
 
-pub(super) fn uptime() -> Duration {
-    super::clock(ClockId::Monotonic)
+fn clock(which: ClockId) -> Duration {
+    rustix::time::clock_gettime(which).try_into().unwrap_or_default()
 }
 
-/// Process ids mean the same wherever this is the same: one boot, one container.
+/// Reads a monotonic clock that all processes share. It stands still while the machine sleeps.
+pub(crate) fn now() -> Duration {
+    clock(ClockId::Monotonic)
+}
+
+pub(super) fn time_since_boot() -> Duration {
+    clock(ClockId::Boottime)
+}
+
+/// Names this boot and container. Process ids mean the same wherever this name is the same.
 pub(crate) fn boot_id() -> String {
     let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
     format!("{} {}", boot.trim(), fs::read_link("/proc/self/ns/pid").unwrap_or_default().display())
 }
 
 pub(crate) fn cpu_model() -> Option<String> {
-    let lines =
-        std::io::BufRead::lines(std::io::BufReader::new(fs::File::open("/proc/cpuinfo").ok()?));
+    let lines = io::BufRead::lines(io::BufReader::new(fs::File::open("/proc/cpuinfo").ok()?));
     let line = lines
         .map_while(Result::ok)
         .find(|line| line.starts_with("model name") || line.starts_with("CPU part"))?;
     Some(line.split_once(':')?.1.trim().to_owned())
 }
 
-/// Now, in the unit of processes' start times.
+/// Returns the present time in the unit of processes' start times, rounded up.
 pub(crate) fn process_clock() -> u64 {
-    u64::try_from(super::clock(SINCE_BOOT).as_millis()).unwrap_or(0)
+    u64::try_from(time_since_boot().as_millis()).unwrap_or(0)
         * rustix::param::clock_ticks_per_second()
         / 1000
         + 1
@@ -48,16 +58,16 @@ fn read(path: String) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// The fields of its `stat`, from the third on.
+/// Calls `pick` with the fields of the process's `stat` file, from the third on.
 fn stat<T>(pid: u32, pick: impl FnOnce(&[&str]) -> Option<T>) -> Option<T> {
     let stat = read(format!("/proc/{pid}/stat"))?;
     let stat = String::from_utf8_lossy(&stat);
     pick(&stat.rsplit_once(") ")?.1.splitn(23, ' ').collect::<Vec<_>>())
 }
 
-pub(super) fn process(pid: u32) -> Option<Process> {
+pub(super) fn process(pid: u32) -> Option<ProcessInfo> {
     stat(pid, |fields| {
-        Some(Process {
+        Some(ProcessInfo {
             pid,
             parent: fields.get(1)?.parse().ok()?,
             group: fields.get(2)?.parse().ok()?,
@@ -86,7 +96,7 @@ pub(super) fn children(pid: u32) -> Vec<u32> {
         .collect()
 }
 
-/// The value that the process was started with.
+/// Returns the value of an environment variable as the process was started with it.
 pub(super) fn variable(pid: u32, name: &str) -> Option<Vec<u8>> {
     let entries = read(format!("/proc/{pid}/environ"))?;
     let value =
@@ -94,13 +104,62 @@ pub(super) fn variable(pid: u32, name: &str) -> Option<Vec<u8>> {
     entries.split(|byte| *byte == 0).find_map(value)
 }
 
-/// Where its standard output and error go.
+/// Returns the files to which the process's standard output and error go.
 pub(super) fn outputs(pid: u32) -> Vec<PathBuf> {
     [1, 2].iter().filter_map(|fd| fs::read_link(format!("/proc/{pid}/fd/{fd}")).ok()).collect()
 }
 
+/// Returns the files in memory that the process has open for writing, which are memfds and files of
+/// `/dev/shm`. Each comes as the path of its descriptor and the path that it was opened by.
+pub(super) fn open_memory_files(pid: u32) -> Vec<[PathBuf; 2]> {
+    let memory_file = |fd| {
+        let link = PathBuf::from(format!("/proc/{pid}/fd/{fd}"));
+        let target = fs::read_link(&link).ok()?;
+        let name = target.to_string_lossy();
+        let is_in_memory = name.starts_with("/memfd:") || name.starts_with("/dev/shm/");
+        // The link's own permissions tell how the file was opened.
+        (is_in_memory && !link.symlink_metadata().ok()?.permissions().readonly())
+            .then_some([link, target])
+    };
+    numbers_in(&format!("/proc/{pid}/fd")).filter_map(memory_file).collect()
+}
+
+/// Returns the bytes on a line of a file such as `status`, which gives them as `Name: 12 kB`.
+fn bytes_in(path: String, name: &str) -> Option<u64> {
+    let text = read(path)?;
+    let text = String::from_utf8_lossy(&text);
+    let kibibytes =
+        text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?;
+    Some(kibibytes.parse::<u64>().ok()? * 1024)
+}
+
+/// Returns the part of the process's resident memory that is mapped shared memory.
+pub(super) fn mapped_shared_memory(pid: u32) -> Option<u64> {
+    bytes_in(format!("/proc/{pid}/status"), "RssShmem:")
+}
+
+fn peak_memory(pid: u32) -> Option<u64> {
+    bytes_in(format!("/proc/{pid}/status"), "VmHWM:")
+}
+
+/// Returns the highest peak memory that a child can have taken over from this process.
+pub(super) fn inheritable_memory() -> u64 {
+    /// The kernel's counters of resident memory are only this exact.
+    const COUNTER_ERROR: u64 = 1 << 20;
+    peak_memory(std::process::id()).unwrap_or(0) + COUNTER_ERROR
+}
+
+/// Returns what a live process, and the children that it has waited for, have used.
+pub(super) fn usage_so_far(pid: u32) -> Option<Usage> {
+    let ticks: u64 = stat(pid, |fields| {
+        fields.get(11..15)?.iter().map(|ticks| ticks.parse::<u64>().ok()).sum()
+    })?;
+    let cpu = Duration::from_millis(ticks * 1000 / rustix::param::clock_ticks_per_second());
+    Some(Usage { cpu, peak_memory: peak_memory(pid).unwrap_or(0) })
+}
+
 pub(super) fn resident(pid: u32) -> Option<Resident> {
-    /// It has forked and not started another program, so any page may still be its parent's too.
+    /// The process has forked and not called `exec`, so any page may still be its parent's too.
     const PF_FORKNOEXEC: u64 = 0x40;
     let statm = String::from_utf8(read(format!("/proc/{pid}/statm"))?).ok()?;
     let mut sizes = statm
@@ -112,17 +171,14 @@ pub(super) fn resident(pid: u32) -> Option<Resident> {
     Some(Resident { all, shareable: if flags & PF_FORKNOEXEC == 0 { shared } else { all } })
 }
 
-/// Its resident memory, with each shared page divided among those that have it. The kernel walks every page for this.
+/// Returns the proportional set size, in which a shared page is divided among the processes that
+/// have it. This is slow, since the kernel walks every page.
 pub(super) fn proportional(pid: u32) -> Option<u64> {
-    let rollup = read(format!("/proc/{pid}/smaps_rollup"))?;
-    let rollup = String::from_utf8_lossy(&rollup);
-    let kibibytes =
-        rollup.lines().find_map(|line| line.strip_prefix("Pss:"))?.split_whitespace().next()?;
-    Some(kibibytes.parse::<u64>().ok()? * 1024)
+    bytes_in(format!("/proc/{pid}/smaps_rollup"), "Pss:")
 }
 
-/// Whether its parent waits for it to start a program, and lends it its memory until then.
-pub(super) fn borrows_memory(process: &Process) -> bool {
+/// Returns whether the process uses its parent's memory, as it does between `vfork` and `exec`.
+pub(super) fn borrows_memory(process: &ProcessInfo) -> bool {
     const KCMP_VM: libc::c_long = 1;
     let [child, parent] = [process.pid, process.parent].map(libc::c_long::from);
     // SAFETY: this form of the call takes no pointers.
@@ -133,20 +189,46 @@ pub(super) fn borrows_memory(process: &Process) -> bool {
     }
 }
 
-/// The CPUs that we may use, each with the lowest CPU of its physical core.
+/// Returns the CPUs that this process may use, each with the lowest CPU of its physical core.
 pub(super) fn cpus() -> Option<Vec<(usize, usize)>> {
-    // SAFETY: all zeros is an empty set, the call writes at most its size, and each index is within it.
-    let allowed: Vec<_> = unsafe {
-        let mut set: libc::cpu_set_t = std::mem::zeroed();
-        (libc::sched_getaffinity(0, size_of_val(&set), &raw mut set) == 0).then_some(())?;
-        (0..size_of_val(&set) * 8).filter(|cpu| libc::CPU_ISSET(*cpu, &set)).collect()
-    };
+    let set = sched_getaffinity(None).ok()?;
+    let allowed = (0..CpuSet::MAX_CPU).filter(|cpu| set.is_set(*cpu));
     let core = |cpu| {
         let siblings =
             fs::read_to_string(cpu_folder(cpu).join("topology/thread_siblings_list")).ok()?;
         siblings.trim().split([',', '-']).next()?.parse().ok()
     };
-    Some(allowed.into_iter().map(|cpu| (cpu, core(cpu).unwrap_or(cpu))).collect())
+    Some(allowed.map(|cpu| (cpu, core(cpu).unwrap_or(cpu))).collect())
+}
+
+/// Calls `spawn` with this thread bound to `cpus`, if there are any, so that a child inherits that.
+pub(super) fn with_affinity<T>(
+    cpus: &[usize],
+    spawn: impl FnOnce() -> io::Result<T>,
+) -> io::Result<T> {
+    if cpus.is_empty() {
+        return spawn();
+    }
+    let (previous, mut bound) = (sched_getaffinity(None)?, CpuSet::new());
+    for cpu in cpus {
+        bound.set(*cpu);
+    }
+    sched_setaffinity(None, &bound)?;
+    let spawned = spawn();
+    // An error here must not hide a child that has started.
+    let _ = sched_setaffinity(None, &previous);
+    spawned
+}
+
+/// Makes this process adopt its descendants' orphans, and die with the thread that started it.
+///
+/// A reaper that outlived its launcher would keep the kernel from seeing a suspended run as an
+/// orphaned process group, and the run would stay stopped for ever.
+pub(super) fn become_reaper() -> io::Result<()> {
+    rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
+    rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
+    // Started as `/proc/self/exe`, the process would be called `exe` in `top`.
+    Ok(rustix::thread::set_name(c"exp-reaper")?)
 }
 
 pub(super) fn cpu_folder(cpu: usize) -> PathBuf {
@@ -157,7 +239,8 @@ pub(super) fn has_live_member(group: u32) -> bool {
     pids().filter_map(process).any(|process| process.group == group && !process.is_zombie)
 }
 
-/// Unlike a rename over a file, an exchange does not make ext4 write the data out at once.
+/// Swaps two files, and returns whether that worked. Unlike a rename over a file, a swap does not
+/// make ext4 write the data out at once.
 pub(super) fn exchange(left: &Path, right: &Path) -> bool {
     rustix::fs::renameat_with(CWD, left, CWD, right, RenameFlags::EXCHANGE).is_ok()
 }

@@ -1,22 +1,30 @@
-//! macOS: `sysctl` and `libproc`.
+//! The calls that are particular to macOS, through `sysctl` and `libproc`. `linux.rs` documents them.
 
 use std::ffi::CStr;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rustix::time::ClockId;
 
-use super::{Process, Resident};
+use super::process_info::{ProcessInfo, Resident, Usage};
 
-/// Not the fallback path, which Cargo sets. That replaces dyld's defaults, and is searched only after the
-/// place where a library was built, so that a later build would win over the frozen copy.
+/// Cargo sets the fallback path instead. That one replaces dyld's defaults, and is searched only
+/// after the place where a library was built, so a later build would win over the frozen copy.
 pub(crate) const LIBRARY_PATH: &str = "DYLD_LIBRARY_PATH";
-/// Here it runs on while the machine sleeps.
-pub(super) const SINCE_BOOT: ClockId = ClockId::Monotonic;
-pub(super) const MEMORY_UNIT: u64 = 1;
+pub(super) const MAXRSS_UNIT: u64 = 1;
 
-/// The clock of `Instant`, which stands still while the machine sleeps.
-pub(super) fn uptime() -> Duration {
+fn clock(which: ClockId) -> Duration {
+    rustix::time::clock_gettime(which).try_into().unwrap_or_default()
+}
+
+/// On macOS the monotonic clock runs on while the machine sleeps.
+pub(super) fn time_since_boot() -> Duration {
+    clock(ClockId::Monotonic)
+}
+
+/// Reads the clock of `Instant`, which stands still while the machine sleeps.
+pub(crate) fn now() -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the call writes one `timespec` through the pointer.
     unsafe { libc::clock_gettime(libc::CLOCK_UPTIME_RAW, &raw mut time) };
@@ -49,11 +57,11 @@ pub(crate) fn cpu_model() -> Option<String> {
 }
 
 pub(crate) fn process_clock() -> u64 {
-    super::clock(ClockId::Realtime).as_secs() + 1
+    clock(ClockId::Realtime).as_secs() + 1
 }
 
-/// `None` also for a zombie, and for another user's process.
-pub(super) fn process(pid: u32) -> Option<Process> {
+/// Returns `None` also for a zombie, and for another user's process.
+pub(super) fn process(pid: u32) -> Option<ProcessInfo> {
     let size = i32::try_from(size_of::<libc::proc_bsdinfo>()).ok()?;
     // SAFETY: all zeros is a valid `proc_bsdinfo`, and the call writes at most `size` bytes to it.
     let (info, written) = unsafe {
@@ -67,7 +75,7 @@ pub(super) fn process(pid: u32) -> Option<Process> {
         );
         (info, written)
     };
-    (written == size).then_some(Process {
+    (written == size).then_some(ProcessInfo {
         pid,
         parent: info.pbi_ppid,
         group: info.pbi_pgid,
@@ -94,13 +102,30 @@ pub(super) fn children(pid: u32) -> Vec<u32> {
     listed(|buffer, size| unsafe { libc::proc_listchildpids(pid.cast_signed(), buffer, size) })
 }
 
-/// Here processes are known only by their parents and groups.
+/// On macOS a run's processes are known only by their parents and groups.
 pub(super) fn variable(_: u32, _: &str) -> Option<Vec<u8>> {
     None
 }
 
 pub(super) fn outputs(_: u32) -> Vec<PathBuf> {
     Vec::new()
+}
+
+pub(super) fn open_memory_files(_: u32) -> Vec<[PathBuf; 2]> {
+    Vec::new()
+}
+
+pub(super) fn mapped_shared_memory(_: u32) -> Option<u64> {
+    None
+}
+
+/// On macOS a program's peak memory is taken to start afresh.
+pub(super) fn inheritable_memory() -> u64 {
+    0
+}
+
+pub(super) fn usage_so_far(_: u32) -> Option<Usage> {
+    None
 }
 
 pub(super) fn resident(pid: u32) -> Option<Resident> {
@@ -124,20 +149,32 @@ pub(super) fn proportional(_: u32) -> Option<u64> {
     None
 }
 
-pub(super) fn borrows_memory(_: &Process) -> bool {
+pub(super) fn borrows_memory(_: &ProcessInfo) -> bool {
     false
 }
 
-/// No process can be bound to a CPU here.
+/// On macOS no process can be bound to a CPU.
 pub(super) fn cpus() -> Option<Vec<(usize, usize)>> {
     None
+}
+
+pub(super) fn with_affinity<T>(
+    _: &[usize],
+    spawn: impl FnOnce() -> io::Result<T>,
+) -> io::Result<T> {
+    spawn()
+}
+
+/// On macOS no process but the first can adopt orphans.
+pub(super) fn become_reaper() -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 pub(super) fn cpu_folder(_: usize) -> PathBuf {
     PathBuf::new()
 }
 
-/// Here a group of zombies cannot be signalled, so the caller's test is enough.
+/// On macOS a group of zombies cannot be signalled, so the caller's test is enough.
 pub(super) fn has_live_member(_: u32) -> bool {
     true
 }

@@ -1,109 +1,156 @@
-//! Sampling the resident memory of a process tree, within a budget of time.
+//! Sampling the memory of a run's processes, within a budget of CPU time.
+//!
+//! The sum of their resident sizes is cheap to read, but counts a page that they share once for
+//! each. Proportional sizes count it once, but are slow to read. So those are read only if the
+//! difference could be large, or could decide whether the run is over its limit.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use rustix::time::ClockId;
 
-use super::{Process, ProcessTable, Tree, now, os};
+use super::os::{self, now};
+use super::process_info::{ProcessInfo, Resident};
+use super::shared_memory::MemoryFiles;
+use super::tree::{ProcessTable, Tree};
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
-/// So many bytes that are counted twice, or one part in `NEGLIGIBLE_SHARE`, are not worth finding.
+/// Counting twice is tolerated up to this many bytes, or one part in `NEGLIGIBLE_SHARE` of the sum.
 const NEGLIGIBLE_BYTES: u64 = 16 << 20;
 const NEGLIGIBLE_SHARE: u64 = 20;
 
-/// A kind of look that is repeated only after `pause` times the CPU time that it took.
-struct Paced {
+/// A rate limit on one kind of reading. After each, it waits `pause` times the CPU time it took.
+struct Throttle {
     due: Duration,
     pause: u32,
 }
 
-impl Paced {
+impl Throttle {
+    /// The first reading is due after `intervals` of the shortest intervals.
+    fn new(intervals: u32, pause: u32) -> Self {
+        Self { due: now() + SHORTEST_INTERVAL * intervals, pause }
+    }
+
     fn is_due(&self) -> bool {
         self.due <= now()
     }
 
-    fn look<T>(&mut self, look: impl FnOnce() -> T) -> T {
-        let start = super::clock(ClockId::ThreadCPUTime);
-        let seen = look();
-        let cost = super::clock(ClockId::ThreadCPUTime).saturating_sub(start);
+    fn run<T>(&mut self, read: impl FnOnce() -> T) -> T {
+        let start = thread_cpu_time();
+        let result = read();
+        let cost = thread_cpu_time().saturating_sub(start);
         self.due = now() + (cost * self.pause).max(SHORTEST_INTERVAL);
-        seen
+        result
     }
 }
 
+fn thread_cpu_time() -> Duration {
+    rustix::time::clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
+}
+
+/// The memory of a run at one moment.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Reading {
+pub(crate) struct MemorySample {
     pub(crate) bytes: u64,
-    pub(crate) processes: usize,
-    /// Pages that its processes share were counted once, and not once for each.
+    /// Whether more than the resident memory of a single process went into `bytes`.
+    pub(crate) is_sum: bool,
+    /// Whether pages that the processes share were counted once, and not once for each.
     pub(crate) is_proportional: bool,
 }
 
-pub(crate) struct Gauge {
+/// Takes the samples of one run. Its throttles together allow under 1% of one CPU.
+pub(crate) struct MemorySampler {
     tree: Arc<Tree>,
-    /// Together these take under 0.7% of one CPU.
-    sizes: Paced,
-    orphans: Paced,
-    pages: Paced,
-    /// By how much the sum was too high when the pages were last counted.
-    excess: u64,
+    files: MemoryFiles,
+    resident_sizes: Throttle,
+    orphan_search: Throttle,
+    file_search: Throttle,
+    proportional_sizes: Throttle,
+    /// The bytes that were counted twice when proportional sizes were last read.
+    double_counted: u64,
 }
 
-impl Gauge {
-    pub(crate) fn new(tree: Arc<Tree>) -> Self {
-        let paced = |intervals, pause| Paced { due: now() + SHORTEST_INTERVAL * intervals, pause };
+impl MemorySampler {
+    pub(crate) fn new(tree: Arc<Tree>, run_start: SystemTime) -> Self {
         Self {
             tree,
-            sizes: paced(2, 300),
-            orphans: paced(30, 1000),
-            pages: paced(0, 500),
-            excess: 0,
+            files: MemoryFiles::new(run_start),
+            resident_sizes: Throttle::new(2, 300),
+            orphan_search: Throttle::new(30, 1000),
+            file_search: Throttle::new(0, 400),
+            proportional_sizes: Throttle::new(0, 500),
+            double_counted: 0,
         }
     }
 
-    /// By `platform::now`, when to read it next.
+    /// Returns the reading of `platform::now` at which to take the next sample.
     pub(crate) fn due(&self) -> Duration {
-        self.sizes.due
+        self.resident_sizes.due
     }
 
-    /// Above `limit`, it takes the time to make sure.
-    pub(crate) fn read(&mut self, limit: Option<u64>) -> Reading {
-        if self.orphans.is_due() {
-            self.orphans.look(|| self.tree.search(&ProcessTable::read()));
+    /// Takes a sample. One that would exceed `limit` is made exact, whatever that costs.
+    pub(crate) fn sample(&mut self, limit: Option<u64>) -> MemorySample {
+        if self.orphan_search.is_due() {
+            self.orphan_search.run(|| self.tree.search(&ProcessTable::read()));
         }
-        let sizes: Vec<_> = self.sizes.look(|| {
+        let (processes, sizes, mut in_files) = self.resident_sizes.run(|| {
             let members = self.tree.descend().into_iter();
-            members.filter_map(|process| Some((process, os::resident(process.pid)?))).collect()
+            let (processes, sizes): (Vec<_>, Vec<_>) =
+                members.filter_map(|process| Some((process, os::resident(process.pid)?))).unzip();
+            let in_files = self.files.unmapped_bytes(&processes);
+            (processes, sizes, in_files)
         });
-        let sum: u64 = sizes.iter().map(|(_, size)| size.all).sum();
-        let reading =
-            |bytes, is_proportional| Reading { bytes, processes: sizes.len(), is_proportional };
-        // The largest counts in full, whatever it shares.
-        let largest =
-            sizes.iter().map(|(_, size)| (size.all, size.shareable)).max().unwrap_or_default();
-        let doubtful = sizes.iter().map(|(_, size)| size.shareable).sum::<u64>() - largest.1;
+        if self.file_search.is_due() {
+            self.file_search.run(|| self.files.find(&processes));
+        }
+        // A mapping that is removed during the reading is counted twice, and must kill no run.
+        if in_files > 0 {
+            let resident_now: u64 =
+                processes.iter().filter_map(|process| Some(os::resident(process.pid)?.all)).sum();
+            in_files = in_files.saturating_sub(sum_of(&sizes).saturating_sub(resident_now));
+        }
+        let limit = limit.map(|limit| limit.saturating_sub(in_files));
+        let (resident, is_proportional) = self.resident_bytes(&processes, &sizes, limit);
+        let is_sum = processes.len() > 1 || in_files > 0;
+        MemorySample { bytes: resident + in_files, is_sum, is_proportional }
+    }
+
+    /// Returns the memory of `processes` together, and whether their shared pages count once in it.
+    fn resident_bytes(
+        &mut self,
+        processes: &[ProcessInfo],
+        sizes: &[Resident],
+        limit: Option<u64>,
+    ) -> (u64, bool) {
+        let sum = sum_of(sizes);
+        // The largest process counts in full, whatever it shares.
+        let (_, shareable_of_largest) =
+            sizes.iter().map(|size| (size.all, size.shareable)).max().unwrap_or_default();
+        let doubtful = sizes.iter().map(|size| size.shareable).sum::<u64>() - shareable_of_largest;
         let exceeds = |bytes| limit.is_some_and(|limit| bytes > limit);
         let is_close_call = exceeds(sum) && !exceeds(sum - doubtful);
         if doubtful <= NEGLIGIBLE_BYTES.max(sum / NEGLIGIBLE_SHARE) && !is_close_call {
-            return reading(sum, false);
+            return (sum, false);
         }
-        if !self.pages.is_due() && !exceeds(sum.saturating_sub(self.excess)) {
-            return reading(sum - doubtful, true);
+        if !self.proportional_sizes.is_due() && !exceeds(sum.saturating_sub(self.double_counted)) {
+            return (sum - doubtful, true);
         }
-        let processes: Vec<_> = sizes.iter().map(|(process, _)| *process).collect();
-        let mut counted = self.pages.look(|| count_pages(&processes));
+        let mut counted = self.proportional_sizes.run(|| proportional_sum(processes));
         // A process that starts or ends during the count changes the others' shares.
         if exceeds(counted) {
-            counted = counted.min(count_pages(&processes));
+            counted = counted.min(proportional_sum(processes));
         }
         let counted = counted.clamp(sum - doubtful, sum);
-        self.excess = sum - counted;
-        reading(counted, true)
+        self.double_counted = sum - counted;
+        (counted, true)
     }
 }
 
-fn count_pages(processes: &[Process]) -> u64 {
+fn sum_of(sizes: &[Resident]) -> u64 {
+    sizes.iter().map(|size| size.all).sum()
+}
+
+fn proportional_sum(processes: &[ProcessInfo]) -> u64 {
     let owners = processes.iter().filter(|process| !os::borrows_memory(process));
     owners.filter_map(|process| os::proportional(process.pid)).sum()
 }

@@ -7,12 +7,12 @@ use rustix::process::{self, Pid, Signal};
 
 use super::os;
 
-/// `None` for what would mean something else to `kill`: 0 is our own group.
+/// Returns `None` for an id that means something else to `kill`: 0 is the caller's own group.
 fn pid(id: u32) -> Option<Pid> {
     Pid::from_raw(id.try_into().ok()?)
 }
 
-/// `None` also for 1, since the group -1 is every process.
+/// Returns `None` also for the id 1, since `kill` reads the group -1 as every process.
 fn group(leader: u32) -> Option<Pid> {
     pid(leader).filter(|leader| !leader.is_init())
 }
@@ -23,13 +23,13 @@ pub(crate) fn signal_process(id: u32, signal: i32) {
     }
 }
 
-pub(crate) fn signal_group(leader: u32, signal: i32) {
+pub(super) fn signal_group(leader: u32, signal: i32) {
     if let Some((group, signal)) = group(leader).zip(Signal::from_named_raw(signal)) {
         let _ = process::kill_process_group(group, signal);
     }
 }
 
-/// Whether the process that had `id` when `process_clock` read `seen` still runs.
+/// Returns whether the process that had `id` when `process_clock` read `seen` still runs.
 pub(crate) fn is_alive(id: u32, seen: u64) -> bool {
     match os::process(id) {
         Some(process) => !process.is_zombie && process.started <= seen,
@@ -38,9 +38,15 @@ pub(crate) fn is_alive(id: u32, seen: u64) -> bool {
     }
 }
 
-/// Whether the group that the process `leader`, as of `seen`, led has a live member.
-pub(crate) fn group_is_alive(leader: u32, seen: u64) -> bool {
+/// Returns whether the group has any member, which may be a zombie.
+pub(super) fn group_exists(leader: u32) -> bool {
     group(leader).is_some_and(|group| process::test_kill_process_group(group).is_ok())
+}
+
+/// Returns whether a process group has a live member. Its leader had the id `leader` when
+/// `process_clock` read `seen`; a group whose leader started later is another one.
+pub(crate) fn group_is_alive(leader: u32, seen: u64) -> bool {
+    group_exists(leader)
         && os::process(leader).is_none_or(|process| process.started <= seen)
         && os::has_live_member(leader)
 }
@@ -49,7 +55,7 @@ pub(crate) fn group_is_alive(leader: u32, seen: u64) -> bool {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Disposition {
     Default,
-    /// As HUP is under `nohup`.
+    /// The signal is discarded, as HUP is under `nohup`.
     Ignored,
     Handled,
 }

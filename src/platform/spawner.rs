@@ -1,206 +1,161 @@
-//! Starting a program on Linux. `Command::spawn` copies the environment and resets all 64
-//! signals for every child, which short runs feel.
+//! Starting runs' programs, waiting for them, and learning what they used.
+//!
+//! Each worker thread has a reaper that starts its programs. Where there can be none, as on macOS,
+//! the launcher forks the program itself, and sees only the processes that the program waits for.
 
-use std::ffi::{CString, OsStr, OsString, c_char, c_int, c_void};
+use std::collections::HashMap;
 use std::fs::File;
-use std::mem::{self, MaybeUninit};
-use std::os::fd::AsRawFd;
-use std::os::unix::ffi::OsStrExt;
-use std::sync::Mutex;
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::sync::{Arc, Mutex};
+use std::thread::{self, ThreadId};
 use std::time::Duration;
-use std::{io, ptr};
 
-use super::birth::{forget_suspensions, with_signals_blocked};
-use super::starter::{self, Shared, Starter};
-use super::{Disposition, Invocation, Placement, Started};
+use rustix::process::Resource;
+
+use super::fork::{Started, fork_and_exec};
+use super::invocation::Invocation;
+use super::os;
+use super::reaper::{Reaper, Totals};
+use super::wait::wait_for;
 use crate::sync::lock;
 
-pub(super) type Stack = MaybeUninit<[u128; (64 << 10) / 16]>;
-
-/// Starts programs, each as the leader of a process group. It notes the
-/// environment and the signal handlers once, so make it after those are set.
+/// Starts programs, each as the leader of a process group.
+#[derive(Default)]
 pub(crate) struct Spawner {
-    environment: Vec<(OsString, CString)>,
-    /// Those with a handler, which must not run in a child that still shares our memory. Bit 0 is signal 1.
-    signals_to_reset: u128,
-    null: File,
-    starter: Option<Mutex<Starter>>,
+    /// The reapers that are between two runs. Each dies with its thread, so no other may use it.
+    idle: Mutex<HashMap<ThreadId, CountedReaper>>,
+    /// Each reaper holds a clone of this, so that they can be counted.
+    counter: Arc<()>,
 }
 
-/// All that the child needs, prepared so that it allocates nothing, and what it answers.
+struct CountedReaper {
+    reaper: Reaper,
+    _counted: Arc<()>,
+}
+
+/// A run's first process. Call `wait` and then `Spawner::finish`, on the thread that started it.
+pub(crate) struct Child {
+    started: Started,
+    parent: Option<CountedReaper>,
+    totals: Totals,
+}
+
+/// What the kernel counted of a run.
+pub(crate) struct RunUsage {
+    pub(crate) cpu: Duration,
+    pub(crate) peak: KernelPeak,
+}
+
+/// The peak resident memory of a run's largest process, in bytes.
 #[derive(Clone, Copy)]
-pub(super) struct Child {
-    pub(super) argv: *const *const c_char,
-    pub(super) envp: *const *const c_char,
-    pub(super) dir: *const c_char,
-    signals_to_reset: u128,
-    null: c_int,
-    output: c_int,
-    cpus: Option<libc::cpu_set_t>,
-    /// Null unless it is a child of that.
-    pub(super) starter: *const Shared,
-    pub(super) inherited_memory: Option<u64>,
-    started: libc::timespec,
-    pub(super) pid: c_int,
-    pub(super) errno: c_int,
-}
-
-fn c_string(parts: &[&OsStr]) -> io::Result<CString> {
-    Ok(CString::new(parts.iter().map(|part| part.as_bytes()).collect::<Vec<_>>().join(&b'='))?)
-}
-
-fn pointers(strings: &[&CString]) -> Vec<*const c_char> {
-    strings.iter().map(|string| string.as_ptr()).chain([ptr::null()]).collect()
-}
-
-fn cpu_set(cpus: &[usize]) -> libc::cpu_set_t {
-    // SAFETY: all zeros is an empty set, and the CPUs were read from a set of this size.
-    unsafe {
-        let mut set = mem::zeroed();
-        for cpu in cpus {
-            libc::CPU_SET(*cpu, &mut set);
-        }
-        set
-    }
+pub(crate) enum KernelPeak {
+    Exact(u64),
+    /// The figure may be the size of the program's parent, but no process of the run was larger.
+    AtMost(u64),
+    /// The figure may be the size of the program's parent, and a larger orphan may have gone unseen.
+    Unknown,
 }
 
 impl Spawner {
-    /// The calling thread must outlive it.
-    pub(crate) fn new(will_measure: bool) -> io::Result<Self> {
-        let environment = std::env::vars_os()
-            .map(|(name, value)| c_string(&[&name, &value]).map(|entry| (name, entry)))
-            .collect::<io::Result<_>>()?;
-        // Rust ignores PIPE for its own sake, and a child would inherit that.
-        let signals_to_reset = (1..=libc::SIGRTMAX())
-            .filter(|signal| {
-                *signal == libc::SIGPIPE || super::disposition(*signal) == Disposition::Handled
-            })
-            .fold(0, |all, signal| all | 1 << (signal - 1));
-        // Without one, a small peak is recorded as the bound that it is.
-        let starter = will_measure.then(Starter::new).and_then(Result::ok).map(Mutex::new);
-        Ok(Self { environment, signals_to_reset, null: File::open("/dev/null")?, starter })
+    #[expect(clippy::unnecessary_wraps, reason = "its caller is about to use `default`")]
+    pub(crate) fn new(_will_measure: bool) -> io::Result<Self> {
+        Ok(Self::default())
     }
 
-    /// Its standard output and error go to `output`.
-    pub(crate) fn spawn(
-        &self,
-        invocation: &Invocation,
-        output: &File,
-        placement: Placement<'_>,
-    ) -> io::Result<Started> {
-        let Invocation { program, args, dir, environment } = invocation;
-        let args = std::iter::once(program.as_os_str())
-            .chain(args.iter().map(OsStr::new))
-            .map(|arg| c_string(&[arg]))
-            .collect::<io::Result<Vec<_>>>()?;
-        let added = environment
-            .added()
-            .map(|(name, value)| c_string(&[name, value]))
-            .collect::<io::Result<Vec<_>>>()?;
-        let inherited = self
-            .environment
-            .iter()
-            .filter(|(name, _)| !environment.changes(name))
-            .map(|(_, entry)| entry);
-        let (args, variables): (Vec<_>, Vec<_>) =
-            (args.iter().collect(), inherited.chain(&added).collect());
-        let (arg_list, variable_list, dir) =
-            (pointers(&args), pointers(&variables), c_string(&[dir.as_os_str()])?);
-        let mut child = Child {
-            argv: arg_list.as_ptr(),
-            envp: variable_list.as_ptr(),
-            dir: dir.as_ptr(),
-            signals_to_reset: self.signals_to_reset,
-            null: self.null.as_raw_fd(),
-            output: output.as_raw_fd(),
-            cpus: (!placement.cpus.is_empty()).then(|| cpu_set(placement.cpus)),
-            starter: ptr::null(),
-            inherited_memory: None,
-            // SAFETY: it holds only integers.
-            started: unsafe { mem::zeroed() },
-            pid: -1,
-            errno: 0,
+    /// Starts a program whose standard output and error go to `log`.
+    pub(crate) fn spawn(&self, invocation: &Invocation, log: &File) -> io::Result<Child> {
+        let accepts = |mut counted: CountedReaper| {
+            counted.reaper.send_run(invocation, log).is_ok().then_some(counted)
         };
-        let starter = self.starter.as_ref().filter(|_| placement.is_measured).map(lock);
-        if let Some(mut starter) = starter.filter(|starter| starter.is_alive()) {
-            child = starter.start(child, &args, &variables, &dir)?;
-        } else {
-            let mut stack = Stack::uninit();
-            // SAFETY: `stack`, `child` and the strings are locals of this call, or belong to `self`.
-            with_signals_blocked(|| unsafe { start(&raw mut child, &raw mut stack, 0) });
+        let idle = lock(&self.idle).remove(&thread::current().id());
+        let mut parent = idle.and_then(accepts).or_else(|| self.new_reaper().and_then(accepts));
+        let started = match &mut parent {
+            Some(counted) => counted.reaper.await_start()?,
+            None => {
+                os::with_affinity(&invocation.cpus, || fork_and_exec(invocation.command(log)?))?
+            }
+        };
+        Ok(Child { started, parent, totals: Totals { has_orphans: true, ..Totals::default() } })
+    }
+
+    fn new_reaper(&self) -> Option<CountedReaper> {
+        let counted = Arc::clone(&self.counter);
+        if Arc::strong_count(&counted) - 1 > max_reapers() {
+            return None;
         }
-        let error = io::Error::from_raw_os_error(child.errno);
-        let Ok(pid) = u32::try_from(child.pid) else { return Err(error) };
-        if child.errno != 0 {
-            super::wait(pid)?;
-            return Err(error);
+        Some(CountedReaper { reaper: Reaper::start()?, _counted: counted })
+    }
+
+    /// Returns what the run used. Call it once the orphans that are not meant to stay have ended.
+    pub(crate) fn finish(&self, child: Child) -> io::Result<RunUsage> {
+        let Child { parent, mut totals, .. } = child;
+        let has_seen_all = parent.is_some();
+        if let Some(mut counted) = parent {
+            if totals.has_orphans {
+                totals = counted.reaper.stop_counting()?;
+            }
+            // A reaper that still has children would count them towards its next run.
+            if !totals.has_orphans {
+                lock(&self.idle).insert(thread::current().id(), counted);
+            }
         }
-        let at = Duration::new(
-            child.started.tv_sec.try_into().unwrap_or(0),
-            child.started.tv_nsec.try_into().unwrap_or(0),
-        );
-        Ok(Started { pid, at, inherited_memory: child.inherited_memory })
+        let peak = match totals.usage.peak_memory {
+            bytes if bytes > totals.inherited_memory => KernelPeak::Exact(bytes),
+            bytes if has_seen_all => KernelPeak::AtMost(bytes),
+            _ => KernelPeak::Unknown,
+        };
+        Ok(RunUsage { cpu: totals.usage.cpu, peak })
     }
 }
 
-/// Returns when the program has begun or has failed to, with the answers in `child`.
-///
-/// # Safety
-///
-/// The child shares the caller's memory until it calls `execve` or `_exit`, and `CLONE_VFORK`
-/// suspends the calling thread for just that long. Until then three things must hold.
-/// - What it uses stays alive, and no other thread changes it: `child`, its strings and `stack`.
-/// - It has a stack of its own. Stacks grow down, so it gets the end of `stack`, which `u128`
-///   aligns to 16 bytes.
-/// - None of our signal handlers runs in it, where it would set the launcher's flags. So the
-///   caller must have all signals blocked. The child resets the handlers before it unblocks, which
-///   without `CLONE_SIGHAND` leaves our own as they are.
-pub(super) unsafe fn start(child: *mut Child, stack: *mut Stack, flags: c_int) {
-    // SAFETY: as above.
-    unsafe {
-        let flags = flags | libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
-        (*child).pid = libc::clone(become_program, stack.add(1).cast(), flags, child.cast());
-        if (*child).pid < 0 {
-            (*child).errno = *libc::__errno_location();
+impl Child {
+    pub(crate) fn pid(&self) -> u32 {
+        self.started.pid
+    }
+
+    /// Returns the reading of `platform::now` just before the program was executed.
+    pub(crate) fn started_at(&self) -> Duration {
+        self.started.at
+    }
+
+    /// Returns the id of the reaper, whose children all belong to this run.
+    pub(crate) fn reaper(&self) -> Option<u32> {
+        self.parent.as_ref().map(|counted| counted.reaper.pid)
+    }
+
+    /// Blocks until the process ends, and returns its status and the reading of `platform::now`.
+    pub(crate) fn wait(&mut self) -> io::Result<(ExitStatus, Duration)> {
+        if let Some(counted) = &mut self.parent {
+            let exited = counted.reaper.await_exit()?;
+            self.totals = exited.totals;
+            return Ok((ExitStatus::from_raw(exited.status), exited.at));
         }
+        let (reaped, at) = (wait_for(self.started.pid)?, os::now());
+        self.totals.usage = reaped.usage;
+        self.totals.inherited_memory = os::inheritable_memory();
+        Ok((reaped.status, at))
+    }
+
+    /// Returns false if it is known that the program has ended and left no process behind.
+    pub(crate) fn may_have_orphans(&self) -> bool {
+        self.totals.has_orphans
     }
 }
 
-extern "C" fn become_program(child: *mut c_void) -> c_int {
-    // SAFETY: `start` passes a pointer to a `Child` and is suspended for as long as this runs,
-    // so the reference is unique. The launcher's other threads run on in the same memory and may
-    // hold any lock, the allocator's included, so only plain system calls may follow: nothing that
-    // locks, allocates or panics. `errno` is that of the suspended thread.
-    unsafe {
-        let child = &mut *child.cast::<Child>();
-        let (mut signal, mut rest) = (1, child.signals_to_reset);
-        while rest != 0 {
-            if rest & 1 == 1 {
-                libc::signal(signal, libc::SIG_DFL);
-            }
-            (signal, rest) = (signal + 1, rest >> 1);
-        }
-        let none: libc::sigset_t = mem::zeroed();
-        if libc::setpgid(0, 0) == 0
-            && forget_suspensions()
-            && libc::dup2(child.null, 0) == 0
-            && libc::dup2(child.output, 1) == 1
-            && libc::dup2(child.output, 2) == 2
-            && libc::chdir(child.dir) == 0
-            && child
-                .cpus
-                .as_ref()
-                .is_none_or(|cpus| libc::sched_setaffinity(0, size_of_val(cpus), cpus) == 0)
-            && libc::sigprocmask(libc::SIG_SETMASK, &raw const none, ptr::null_mut()) == 0
-        {
-            let program = *child.argv;
-            if !child.starter.is_null() {
-                starter::shed(child.starter);
-            }
-            libc::clock_gettime(libc::CLOCK_MONOTONIC, &raw mut child.started);
-            libc::execve(program, child.argv, child.envp);
-        }
-        child.errno = *libc::__errno_location();
-        libc::_exit(127)
-    }
+fn descriptor_limit() -> usize {
+    let limit = rustix::process::getrlimit(Resource::Nofile).current;
+    limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX)
+}
+
+/// Each reaper costs the launcher a socket. Half of the descriptors beyond the first few are set
+/// aside for those.
+fn max_reapers() -> usize {
+    descriptor_limit().saturating_sub(32) / 2
+}
+
+/// Returns how many files the launcher may have open, beside the sockets to its reapers.
+pub(crate) fn open_file_limit() -> usize {
+    descriptor_limit() - max_reapers()
 }

@@ -1,6 +1,6 @@
-//! Job control: stopping this process, and what whoever draws on its terminal must know of that.
+//! Job control: suspending this process, and keeping the progress display in step with that.
 
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, TryLockError};
 use std::time::{Duration, Instant};
@@ -8,15 +8,18 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::{SIGCONT, SIGSTOP, SIGTSTP};
 use signal_hook::flag;
 
-use super::Disposition;
+use super::os;
+use super::process::{Disposition, disposition};
 use crate::sync::lock;
 
-/// A write may block for good, on a pager that the same Ctrl-Z has stopped.
+/// How long `suspend` waits for another thread. A write may block for good, on a pager that the
+/// same Ctrl-Z has stopped.
 const PATIENCE: Duration = Duration::from_millis(200);
 const STEP: Duration = Duration::from_millis(1);
 
-/// Held while this process is suspended, like `SUSPENDED_FOR`.
+/// This lock is held during a write to the terminal, and while this process is suspended.
 static WRITING: Mutex<()> = Mutex::new(());
+/// The total time of all suspensions. Its lock is held during one, so that no reader misses it.
 static SUSPENDED_FOR: Mutex<Duration> = Mutex::new(Duration::ZERO);
 static WAS_CONTINUED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     let was_continued = Arc::default();
@@ -47,30 +50,28 @@ pub(crate) fn suspend() {
     *total += continued - asked;
 }
 
-/// For a process that draws, and has no thread to call `suspend`. Ctrl-Z is then noted before it stops it.
+/// Makes `between_suspensions` notice Ctrl-Z in a process that has no thread to call `suspend`.
 pub(crate) fn note_ctrl_z() {
-    if super::disposition(SIGTSTP) == Disposition::Default {
+    if disposition(SIGTSTP) == Disposition::Default {
         let _ = flag::register(SIGTSTP, Arc::clone(&WAS_CONTINUED));
         let _ = flag::register_conditional_default(SIGTSTP, Arc::new(AtomicBool::new(true)));
     }
 }
 
-/// As `platform::now`, but it stands still during `suspend`.
+/// Reads a clock like `platform::now`, which also stands still during `suspend`.
 pub(crate) fn working_time() -> Duration {
     let total = lock(&SUSPENDED_FOR);
-    super::now().saturating_sub(*total)
+    os::now().saturating_sub(*total)
 }
 
-/// Keeps `suspend` waiting during `write`, and tells that whether this process was stopped since
-/// the last call. If so, a shell has written to the terminal and moved its cursor.
+/// Calls `write` while `suspend` is kept waiting. The argument of `write` says whether this process
+/// was stopped since the last call, in which case a shell has moved the terminal's cursor.
 pub(crate) fn between_suspensions<T>(write: impl FnOnce(bool) -> T) -> T {
     let _writing = lock(&WRITING);
     write(WAS_CONTINUED.swap(false, Ordering::SeqCst))
 }
 
-/// Whether `terminal` is this process's own, and the shell has given it to another job or kept it.
+/// Returns whether `terminal` controls this process and has another job in the foreground.
 pub(crate) fn is_in_background(terminal: impl AsFd) -> bool {
-    // SAFETY: neither call takes a pointer.
-    let (front, own) = unsafe { (libc::tcgetpgrp(terminal.as_fd().as_raw_fd()), libc::getpgrp()) };
-    front > 0 && front != own
+    rustix::termios::tcgetpgrp(terminal).is_ok_and(|front| front != rustix::process::getpgrp())
 }

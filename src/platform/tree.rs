@@ -1,4 +1,8 @@
-//! All the processes of a run. Its process group is not enough, since `timeout` and `setsid` leave that.
+//! Finding and signalling all the processes of a run.
+//!
+//! The run's process group is not enough, since programs such as `timeout` and `setsid` leave it. A
+//! process also belongs to the run if it descends from a member or from the run's reaper, has the
+//! run's id in its environment, or writes to the run's log.
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
@@ -7,17 +11,19 @@ use std::sync::Mutex;
 
 use signal_hook::consts::SIGINT;
 
-use super::{Process, os, signal_group, signal_process};
+use super::os;
+use super::process::{group_is_alive, signal_group, signal_process};
+use super::process_info::ProcessInfo;
 use crate::sync::lock;
 
 /// Every process of a run inherits the run's id under this name, unless somebody drops it.
 const ID_VARIABLE: &str = "EXP_ID";
 
 /// The machine's processes at one moment.
-pub(crate) struct ProcessTable(Vec<(Process, OnceCell<Signs>)>);
+pub(crate) struct ProcessTable(Vec<(ProcessInfo, OnceCell<Marks>)>);
 
-/// What ties a process to a run after its parent has gone.
-struct Signs {
+/// What ties a process to a run after its parent has gone. It is read only when needed.
+struct Marks {
     id: Option<Vec<u8>>,
     outputs: Vec<PathBuf>,
 }
@@ -29,28 +35,38 @@ impl ProcessTable {
     }
 }
 
+/// The processes of one run.
 pub(crate) struct Tree {
+    /// The id of the run's first process, which is also that of its group.
     leader: u32,
-    /// By `process_clock`, when the leader had that id, and a time before it began.
+    /// A reading of `process_clock` from when the leader was known to have that id.
     seen: u64,
+    /// A reading of `process_clock` from before the leader began. No older process is a member.
     before: u64,
-    id: String,
+    /// The process that adopts the run's orphans. It is no member itself.
+    reaper: Option<u32>,
+    run_id: String,
     log: PathBuf,
-    /// Once found, a process stays a member whatever becomes of its parent.
-    known: Mutex<Vec<Process>>,
+    /// The members found so far. Each stays one whatever becomes of its parent.
+    known: Mutex<Vec<ProcessInfo>>,
 }
 
 impl Tree {
-    /// The clock read `before` before the leader was started, and `seen` after.
-    pub(crate) fn new(leader: u32, [before, seen]: [u64; 2], id: String, log: PathBuf) -> Self {
+    /// `before` and `seen` are readings of `process_clock` from before and after the leader's start.
+    pub(crate) fn new(leader: u32, [before, seen]: [u64; 2], run_id: String, log: PathBuf) -> Self {
         // The clock rounds up.
-        Self { leader, seen, before: before.saturating_sub(2), id, log, known: Mutex::default() }
+        let before = before.saturating_sub(2);
+        Self { leader, seen, before, reaper: None, run_id, log, known: Mutex::default() }
     }
 
-    /// Finds its live processes among all.
-    pub(super) fn search(&self, table: &ProcessTable) -> Vec<Process> {
+    pub(crate) fn with_reaper(self, reaper: Option<u32>) -> Self {
+        Self { reaper, ..self }
+    }
+
+    /// Finds the run's live processes among all of the machine's.
+    pub(super) fn search(&self, table: &ProcessTable) -> Vec<ProcessInfo> {
         let mut known = lock(&self.known);
-        let is_reused = table
+        let is_id_reused = table
             .0
             .iter()
             .any(|(process, _)| process.pid == self.leader && process.started > self.seen);
@@ -59,22 +75,22 @@ impl Tree {
             .0
             .iter()
             .filter(|(process, _)| process.started >= self.before && !process.is_zombie)
-            .partition(|(process, signs)| {
-                let has_signs = || {
-                    let read = || Signs {
+            .partition(|(process, marks)| {
+                let is_marked = || {
+                    let marks = marks.get_or_init(|| Marks {
                         id: os::variable(process.pid, ID_VARIABLE),
                         outputs: os::outputs(process.pid),
-                    };
-                    let signs = signs.get_or_init(read);
+                    });
                     let log = log.get_or_init(|| self.log.canonicalize().ok());
-                    signs.id.as_deref() == Some(self.id.as_bytes())
-                        || log.as_ref().is_some_and(|log| signs.outputs.contains(log))
+                    marks.id.as_deref() == Some(self.run_id.as_bytes())
+                        || log.as_ref().is_some_and(|log| marks.outputs.contains(log))
                 };
-                process.group == self.leader && !is_reused
+                process.group == self.leader && !is_id_reused
+                    || Some(process.parent) == self.reaper
                     || known.iter().any(|member| {
                         (member.pid, member.started) == (process.pid, process.started)
                     })
-                    || has_signs()
+                    || is_marked()
             });
         let mut generation = 0..members.len();
         while !generation.is_empty() {
@@ -89,52 +105,59 @@ impl Tree {
         known.clone()
     }
 
-    /// Finds its live processes from the known ones down, which is cheap but misses new orphans.
-    pub(super) fn descend(&self) -> Vec<Process> {
+    /// Finds the run's live processes by following children from the known ones. This is cheaper
+    /// than `search`, but without a reaper it misses new orphans.
+    pub(super) fn descend(&self) -> Vec<ProcessInfo> {
         let mut known = lock(&self.known);
-        let mut seen = HashSet::new();
+        let mut visited = HashSet::new();
         let roots = known
             .iter()
             .map(|member| (member.pid, member.started))
             .chain([(self.leader, self.seen)]);
         let mut members: Vec<_> = roots
-            .filter(|(pid, _)| seen.insert(*pid))
+            .filter(|(pid, _)| visited.insert(*pid))
             .filter_map(|(pid, latest)| {
                 os::process(pid).filter(|process| process.started <= latest)
             })
             .collect();
-        let mut index = 0;
-        while let Some(parent) = members.get(index).map(|member| member.pid) {
-            let children = os::children(parent).into_iter().filter(|pid| seen.insert(*pid));
-            members.extend(children.filter_map(os::process).filter(|child| child.parent == parent));
-            index += 1;
+        let mut parents: Vec<_> =
+            members.iter().map(|member| member.pid).chain(self.reaper).collect();
+        while let Some(parent) = parents.pop() {
+            let children = os::children(parent).into_iter().filter(|pid| visited.insert(*pid));
+            for child in children.filter_map(os::process).filter(|child| child.parent == parent) {
+                parents.push(child.pid);
+                members.push(child);
+            }
         }
         members.retain(|member| !member.is_zombie);
         known.clone_from(&members);
         members
     }
 
-    /// The id of one of its live processes, if it has any.
+    /// Returns the id of one of the run's live processes, if it has any.
     pub(crate) fn survivor(&self) -> Option<u32> {
         self.search(&ProcessTable::read()).first().map(|process| process.pid)
     }
 
+    /// Sends `signal` once to each process of the run.
     pub(crate) fn signal(&self, table: &ProcessTable, signal: i32) {
         let mut members = self.search(table);
-        // A launcher within the run passes an interrupt on to its own runs, to which a second means to give up.
-        let is_of_inner_run = |member: &Process| {
+        // A launcher within the run passes an interrupt on to its own runs, and a second one would
+        // make them give up saving.
+        let is_of_inner_run = |member: &ProcessInfo| {
             member.group != self.leader
-                && os::variable(member.pid, ID_VARIABLE).is_some_and(|id| id != self.id.as_bytes())
+                && os::variable(member.pid, ID_VARIABLE)
+                    .is_some_and(|id| id != self.run_id.as_bytes())
         };
         members.retain(|member| signal != SIGINT || !is_of_inner_run(member));
-        // A group is signalled as one where it is wholly the run's, which also reaches a child born just now.
+        // A group that is wholly the run's is signalled as one, to reach a child born just now.
         let mut groups: HashSet<_> = members
             .iter()
             .filter(|member| member.pid == member.group)
             .map(|member| member.pid)
             .collect();
         if members.iter().any(|member| member.group == self.leader)
-            || super::group_is_alive(self.leader, self.seen)
+            || group_is_alive(self.leader, self.seen)
         {
             groups.insert(self.leader);
         }

@@ -1,0 +1,107 @@
+//! The reaper process itself.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::ExitStatusExt;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};
+
+use super::protocol::{Channel, Exited, REAPER_ARGUMENT, Ready, StartResult, StopCounting, Totals};
+use crate::platform::fork::{Started, fork_and_exec};
+use crate::platform::invocation::Invocation;
+use crate::platform::os;
+use crate::platform::process::{Disposition, disposition};
+use crate::platform::process_info::Usage;
+use crate::platform::wait::{reap_ended, wait_for_any};
+
+static CAN_SERVE: AtomicBool = AtomicBool::new(false);
+
+/// Serves as a reaper and exits, if this process was started as one. The tool calls this first.
+#[allow(dead_code, reason = "the command line is about to call it")]
+pub(crate) fn serve_as_reaper_if_asked() {
+    if std::env::args_os().nth(1).is_some_and(|argument| argument == REAPER_ARGUMENT) {
+        // Serving ends only when the launcher has gone, so nobody is left to hear of an error.
+        std::process::exit(serve().is_err().into());
+    }
+    CAN_SERVE.store(true, Ordering::Relaxed);
+}
+
+/// Returns whether this executable is the tool, and not another program that links the library.
+pub(super) fn can_this_executable_serve() -> bool {
+    CAN_SERVE.load(Ordering::Relaxed)
+}
+
+fn serve() -> io::Result<()> {
+    let mut launcher = Channel::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
+    survive_stop_signals()?;
+    os::become_reaper()?;
+    launcher.send(&Ready)?;
+    loop {
+        let (invocation, log) = launcher.receive_run()?;
+        let started: StartResult = start(&invocation, log).map_err(|cause| cause.to_string());
+        launcher.send(&started)?;
+        if let Ok(Started { pid, .. }) = started {
+            account_for(pid, invocation.is_measured, &mut launcher)?;
+        }
+    }
+}
+
+/// Slurm signals every process of a job, and the reaper must still report how the program ended.
+/// The handlers do nothing. Unlike ignored or blocked signals, they are not inherited.
+fn survive_stop_signals() -> io::Result<()> {
+    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGALRM, SIGUSR1, SIGUSR2] {
+        if disposition(signal) == Disposition::Default {
+            signal_hook::flag::register(signal, std::sync::Arc::default())?;
+        }
+    }
+    Ok(())
+}
+
+/// `Command` normally uses `posix_spawn`, whose child counts all of the reaper's few megabytes as
+/// its own. A fork is slower, but its child counts only the pages that the reaper has written to.
+fn start(invocation: &Invocation, log: OwnedFd) -> io::Result<Started> {
+    let mut command = invocation.command(log)?;
+    os::with_affinity(&invocation.cpus, move || {
+        if invocation.is_measured {
+            return fork_and_exec(command);
+        }
+        let at = os::now();
+        Ok(Started { pid: command.spawn()?.id(), at })
+    })
+}
+
+/// Reaps the program and its orphans, and tells the launcher what they used.
+fn account_for(program: u32, is_measured: bool, launcher: &mut Channel) -> io::Result<()> {
+    let mut totals = Totals::default();
+    let (status, at) = loop {
+        let child = wait_for_any()?;
+        totals.usage.add(child.usage);
+        if child.pid == program {
+            break (child.status.into_raw(), os::now());
+        }
+    };
+    if !is_measured {
+        totals.inherited_memory = os::inheritable_memory();
+    }
+    totals.has_orphans = reap_ended(&mut totals.usage);
+    launcher.send(&Exited { status, at, totals })?;
+    if totals.has_orphans {
+        let StopCounting = launcher.receive()?;
+        totals.has_orphans = reap_ended(&mut totals.usage);
+        totals.usage.add(usage_of_descendants(std::process::id()));
+        launcher.send(&totals)?;
+    }
+    Ok(())
+}
+
+/// Returns what the live descendants of `pid` have used so far, such as a daemon that is to stay.
+fn usage_of_descendants(pid: u32) -> Usage {
+    let (mut total, mut unvisited) = (Usage::default(), os::children(pid));
+    while let Some(pid) = unvisited.pop() {
+        total.add(os::usage_so_far(pid).unwrap_or_default());
+        unvisited.extend(os::children(pid));
+    }
+    total
+}
