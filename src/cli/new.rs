@@ -3,7 +3,8 @@ use std::path::PathBuf;
 use super::flags::Global;
 use crate::error::{Result, shown};
 use crate::manifest::packages::Packages;
-use crate::scaffold::{Flavour, New, runtime};
+use crate::model::target::Kind;
+use crate::scaffold::{Flavour, NewExperiment, runtime};
 use crate::terminal::shell;
 use crate::text::shell_line;
 
@@ -18,15 +19,24 @@ pub(super) struct Args {
     /// Make a program with no dependencies, which takes its parameters as arguments
     #[arg(long, group = "flavour")]
     plain: bool,
-    /// Make no crate, and declare this binary of the workspace
+    /// Make no crate, and declare this binary of the workspace, or else this example, bench or test
     #[arg(long, value_name = "BINARY", group = "flavour")]
     bin: Option<String>,
+    /// Make no crate, and declare this example of the workspace
+    #[arg(long, value_name = "EXAMPLE", group = "flavour")]
+    example: Option<String>,
+    /// Make no crate, and declare this bench of the workspace
+    #[arg(long, value_name = "BENCH", group = "flavour")]
+    bench: Option<String>,
+    /// Make no crate, and declare this test of the workspace
+    #[arg(long, value_name = "TEST", group = "flavour")]
+    test: Option<String>,
     /// Copy this folder, filling in its .jinja files
     #[arg(long, value_name = "DIR", group = "flavour")]
     template: Option<PathBuf>,
     /// Depend on the library there, instead of on a copy in the workspace
-    #[arg(long, value_name = "git=URL|path=DIR", value_parser = runtime::Source::parse, conflicts_with_all = ["plain", "bin"])]
-    runtime: Option<runtime::Source>,
+    #[arg(long, value_name = "git=URL|path=DIR", value_parser = runtime::RuntimeSource::parse, conflicts_with_all = ["plain", "bin", "example", "bench", "test"])]
+    runtime: Option<runtime::RuntimeSource>,
     /// Rewrite the workspace's copy of the library with this tool's
     #[arg(long, conflicts_with_all = ["name", "flavour", "runtime", "group"])]
     update_runtime: bool,
@@ -43,13 +53,20 @@ impl Args {
             shell::status("Updated", shown(&folder));
             return Ok(());
         };
-        let flavour = self
-            .bin
-            .map(Flavour::ExistingBinary)
+        let programs = [
+            (Kind::Bin, self.bin),
+            (Kind::Example, self.example),
+            (Kind::Bench, self.bench),
+            (Kind::Test, self.test),
+        ];
+        let flavour = programs
+            .into_iter()
+            .find_map(|(kind, name)| Some(Flavour::Existing(kind, name?)))
             .or(self.template.map(Flavour::Template))
             .unwrap_or(if self.plain { Flavour::Plain } else { Flavour::Typed });
-        let made = New { name: name.clone(), group: self.group, flavour, runtime: self.runtime }
-            .make(&options)?;
+        let made =
+            NewExperiment { name: name.clone(), group: self.group, flavour, runtime: self.runtime }
+                .create(&options)?;
         for folder in &made.folders {
             shell::status("Created", shown(folder));
         }

@@ -1,17 +1,21 @@
-//! Editing the root manifest, with its comments and layout kept.
+//! Edits the workspace's root manifest, and keeps its comments and layout.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use toml_edit::{Array, DocumentMut, Item, Table, Value};
+use toml_edit::{Array, DocumentMut, Item, Table, TableLike, Value};
 
 use crate::error::{Error, IoContext, Result, shown};
+use crate::model::target::Kind;
 use crate::store::files;
 
 const EXP: [&str; 3] = ["workspace", "metadata", "exp"];
+/// The kinds of program that Cargo builds, in the order in which `--bin` looks for a name.
+pub(super) const CARGO_KINDS: [Kind; 4] = [Kind::Bin, Kind::Example, Kind::Bench, Kind::Test];
 
 pub(super) struct RootManifest {
     path: PathBuf,
+    /// The text as it was read, or `None` if there was no manifest.
     original: Option<String>,
     document: DocumentMut,
 }
@@ -19,7 +23,7 @@ pub(super) struct RootManifest {
 impl RootManifest {
     pub(super) fn open(root: &Path, exists: bool) -> Result<Self> {
         let path = root.join("Cargo.toml");
-        // The file itself, should the manifest be a symlink.
+        // If the manifest is a symlink, saving must replace its target and not the link.
         let path = path.canonicalize().unwrap_or(path);
         let original =
             exists.then(|| fs::read_to_string(&path)).transpose().cannot("read", &path)?;
@@ -42,7 +46,7 @@ impl RootManifest {
         self.get(&EXP)?.get("groups")?.get(name)
     }
 
-    /// Whether a new experiment would inherit nothing from the group that is meant for another program.
+    /// Returns whether a new experiment can join `group` without inheriting another program's settings.
     pub(super) fn is_neutral(&self, group: &str) -> bool {
         let Some(table) = self.group(group).and_then(Item::as_table_like) else { return true };
         table.contains_key("experiments")
@@ -60,7 +64,7 @@ impl RootManifest {
             .filter_map(Value::as_str)
     }
 
-    /// Where a pattern such as `crates/*` says that crates go.
+    /// Returns the folder for new crates: `crates` if a member is `crates/*`, and else the root.
     pub(super) fn members_folder(&self) -> PathBuf {
         self.members()
             .find_map(|pattern| {
@@ -70,7 +74,7 @@ impl RootManifest {
             .into()
     }
 
-    /// Makes the tables on the way, as headers or inline, like their parents.
+    /// Returns the table at `path`. Missing tables are made in their parent's style, header or inline.
     fn table(&mut self, path: &[&str]) -> Result<&mut Item> {
         let mut item = self.document.as_item_mut();
         for key in path {
@@ -134,8 +138,14 @@ impl RootManifest {
         Ok(())
     }
 
-    /// `declaration` is the TOML of the experiment's own keys.
-    pub(super) fn declare(&mut self, group: &str, name: &str, declaration: &str) -> Result {
+    /// Adds an experiment. `declaration` is the TOML of its own keys, and `package` has its program.
+    pub(super) fn declare(
+        &mut self,
+        group: &str,
+        name: &str,
+        declaration: &str,
+        package: &str,
+    ) -> Result {
         if self.group(group).is_some_and(|table| table.get("experiments").is_none()) {
             return Err(Error::usage(format!(
                 "the group `{group}` is itself one experiment, so it cannot take another"
@@ -149,30 +159,7 @@ impl RootManifest {
         for (key, item) in parsed.iter().filter_map(|(key, _)| parsed.get_key_value(key)) {
             own.insert_formatted(key, item.clone());
         }
-        // What the tables above say of another binary must not reach this one.
-        let package =
-            own.get("bin").and_then(Item::as_str).filter(|binary| *binary == name).map(Value::from);
-        let resets = [
-            ("package", package),
-            ("features", Some(Array::new().into())),
-            ("args", Some(Array::new().into())),
-            ("pass", Some("none".into())),
-            ("typed", Some(false.into())),
-        ];
-        let is_same_binary = |table: &&Item| {
-            table.get("bin").and_then(Item::as_str) == own.get("bin").and_then(Item::as_str)
-        };
-        let above: Vec<_> = [self.get(&EXP), self.group(group)].into_iter().flatten().collect();
-        if !above.iter().any(is_same_binary) {
-            for (key, value) in resets
-                .into_iter()
-                .filter(|(key, _)| above.iter().any(|table| table.get(*key).is_some()))
-            {
-                if let Some(value) = value {
-                    own.entry(key).or_insert(Item::Value(value));
-                }
-            }
-        }
+        self.reset_inherited(&mut own, group, package);
         let experiments = self.table(&[&EXP[..], &["groups", group, "experiments"]].concat())?;
         experiments[name] = if experiments.is_table() {
             Item::Table(own)
@@ -182,6 +169,32 @@ impl RootManifest {
         Ok(())
     }
 
+    /// Overrides in `own` what the top table and the group's table set for another program.
+    fn reset_inherited(&self, own: &mut Table, group: &str, package: &str) {
+        let above = [self.get(&EXP), self.group(group)].into_iter().flatten();
+        let above: Vec<_> = above.filter_map(Item::as_table_like).collect();
+        let program = program_of(own);
+        if above.iter().rev().find_map(|table| program_of(*table)) == program {
+            return;
+        }
+        let resets: [(_, Value); 5] = [
+            ("package", package.into()),
+            ("features", Array::new().into()),
+            ("args", Array::new().into()),
+            ("pass", "none".into()),
+            ("typed", false.into()),
+        ];
+        // Only a template can leave the program out, or name a `command`, which refuses Cargo's keys.
+        let is_built = program.is_some();
+        for (key, value) in resets {
+            let is_refused = !is_built && ["package", "features"].contains(&key);
+            if !is_refused && above.iter().any(|table| table.contains_key(key)) {
+                own.entry(key).or_insert(Item::Value(value));
+            }
+        }
+    }
+
+    /// Writes the manifest, with the line ends, byte order mark and permissions that it had.
     pub(super) fn save(&self) -> Result {
         let original = self.original.as_deref().unwrap_or_default();
         let text = self
@@ -199,10 +212,18 @@ impl RootManifest {
             .cannot("write", &self.path)
     }
 
+    /// Puts back the manifest as it was read.
     pub(super) fn undo(&self) {
         let _ = self.original.as_ref().map_or_else(
             || files::remove(&self.path),
             |original| files::publish(&self.path, original.as_bytes()),
         );
     }
+}
+
+/// Returns the kind and the name of the Cargo target that a table of the manifest names.
+fn program_of(table: &dyn TableLike) -> Option<(Kind, String)> {
+    CARGO_KINDS
+        .into_iter()
+        .find_map(|kind| Some((kind, table.get(kind.word())?.as_str()?.to_owned())))
 }

@@ -1,10 +1,11 @@
-//! The runtime as a crate in the user's workspace, so that nothing depends on a registry or on our checkout.
+//! Copies the runtime into the user's workspace as a crate, so that experiments depend neither on a
+//! registry nor on a checkout of this repository.
 
 use std::path::{Path, PathBuf};
 
 use toml_edit::Value;
 
-use super::File;
+use super::template::NewFile;
 use crate::error::{Error, Result, shown};
 use crate::manifest::packages::Packages;
 use crate::store::files;
@@ -37,13 +38,14 @@ const SOURCES: [(&str, &str); 17] = sources!(
     "schema/shape"
 );
 
+/// Where a new crate gets the runtime from.
 #[derive(Clone)]
-pub(crate) enum Source {
+pub(crate) enum RuntimeSource {
     Git(String),
     Path(PathBuf),
 }
 
-impl Source {
+impl RuntimeSource {
     pub(crate) fn parse(text: &str) -> std::result::Result<Self, String> {
         match text.split_once('=') {
             Some(("git", url)) if !url.is_empty() => Ok(Self::Git(url.to_owned())),
@@ -56,7 +58,8 @@ impl Source {
     }
 }
 
-fn crate_files(folder: &Path) -> Result<Vec<File>> {
+/// Returns the files of the runtime's copy in `folder`.
+fn crate_files(folder: &Path) -> Result<Vec<NewFile>> {
     let manifest = crate::templates::render(
         "the runtime",
         MANIFEST,
@@ -74,32 +77,36 @@ fn crate_files(folder: &Path) -> Result<Vec<File>> {
         .collect())
 }
 
-/// The dependency's TOML for a crate in `folder`, and the files to write if the workspace has no runtime yet.
+/// Returns the TOML with which a crate in `folder` depends on the runtime, and the files to write if
+/// the workspace has no runtime yet. Unless one is `chosen`, the runtime in use is shared.
 pub(super) fn dependency(
-    chosen: Option<&Source>,
+    chosen: Option<&RuntimeSource>,
     packages: Option<&Packages>,
     root: &Path,
     folder: &Path,
-) -> Result<(String, Vec<File>)> {
+) -> Result<(String, Vec<NewFile>)> {
     let member = packages
         .and_then(|packages| packages.named(PACKAGE)?.manifest_path.parent())
-        .map(|folder| Source::Path(folder.into()));
+        .map(|folder| RuntimeSource::Path(folder.into()));
     let mut used = packages
         .into_iter()
         .flat_map(|packages| packages.members.iter())
         .flat_map(|member| &member.dependencies)
         .filter(|dependency| dependency.name == PACKAGE);
     let shared = used.find_map(|dependency| {
-        let git =
-            || Some(Source::Git(dependency.source.as_ref()?.repr.strip_prefix("git+")?.to_owned()));
-        dependency.path.clone().map(|path| Source::Path(path.into())).or_else(git)
+        let git = || {
+            Some(RuntimeSource::Git(
+                dependency.source.as_ref()?.repr.strip_prefix("git+")?.to_owned(),
+            ))
+        };
+        dependency.path.clone().map(|path| RuntimeSource::Path(path.into())).or_else(git)
     });
     let (source, files) = match chosen.cloned().or(member).or(shared) {
         Some(source) => (source, Vec::new()),
-        None => (Source::Path(root.join(FOLDER)), crate_files(&root.join(FOLDER))?),
+        None => (RuntimeSource::Path(root.join(FOLDER)), crate_files(&root.join(FOLDER))?),
     };
     let location = match source {
-        Source::Git(url) => {
+        RuntimeSource::Git(url) => {
             match url.split_once('?').and_then(|(url, query)| Some((url, query.split_once('=')?))) {
                 Some((url, (kind, name))) => {
                     format!("git = {}, {kind} = {}", Value::from(url), Value::from(name))
@@ -107,7 +114,7 @@ pub(super) fn dependency(
                 None => format!("git = {}", Value::from(url)),
             }
         }
-        Source::Path(path) => {
+        RuntimeSource::Path(path) => {
             let up = "../"
                 .repeat(folder.strip_prefix(root).map_or(0, |inside| inside.components().count()));
             let path = path

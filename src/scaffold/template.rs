@@ -1,13 +1,13 @@
-//! Filling in a crate's template: one of templates/, or a team's folder.
+//! Fills in the template of a new crate, which is one of templates/ or a team's own folder.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{File, Flavour};
+use super::Flavour;
 use crate::error::{Error, IoContext, Result, shown};
 use crate::templates;
 
-/// Holds the experiment's keys, and goes into the manifest instead of the crate.
+/// This file of a template holds the experiment's keys. It goes into the manifest, not the crate.
 const DECLARATION: &str = "experiment.toml";
 
 macro_rules! embedded {
@@ -19,25 +19,30 @@ macro_rules! embedded {
     };
 }
 
-pub(super) struct Rendered {
-    /// Relative to the new crate.
-    pub(super) files: Vec<File>,
+/// The path and the content of a file to be written.
+pub(super) type NewFile = (PathBuf, Vec<u8>);
+
+pub(super) struct RenderedCrate {
+    /// The paths of these files are relative to the new crate.
+    pub(super) files: Vec<NewFile>,
+    /// The TOML of the experiment's own keys.
     pub(super) declaration: String,
 }
 
-/// Files that end in `.jinja` are filled in and lose that ending; others are copied.
+/// Renders a template. Files that end in `.jinja` are filled in and lose that ending; others are copied.
 pub(super) fn render(
     flavour: &Flavour,
     name: &str,
     group: &str,
     runtime: &str,
-) -> Result<Rendered> {
+) -> Result<RenderedCrate> {
     let sources = match flavour {
         Flavour::Template(folder) => read_folder(folder)?,
         Flavour::Plain => embedded!("plain"),
         _ => embedded!("typed"),
     };
-    let mut rendered = Rendered { files: Vec::new(), declaration: format!("bin = \"{name}\"\n") };
+    let mut rendered =
+        RenderedCrate { files: Vec::new(), declaration: format!("bin = \"{name}\"\n") };
     for (mut path, mut bytes) in sources {
         if path.extension().is_some_and(|extension| extension == "jinja") {
             let text = crate::formats::decode(&bytes).map_err(|why| {
@@ -63,7 +68,7 @@ pub(super) fn render(
     Ok(rendered)
 }
 
-fn read_folder(folder: &Path) -> Result<Vec<File>> {
+fn read_folder(folder: &Path) -> Result<Vec<NewFile>> {
     let is_wanted = |entry: &walkdir::DirEntry| {
         entry.depth() != 1
             || !["target", ".git", "Cargo.lock"].iter().any(|name| entry.file_name() == *name)

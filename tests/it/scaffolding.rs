@@ -75,6 +75,46 @@ fn the_manifest_keeps_its_comments_and_layout() {
 }
 
 #[test]
+fn an_example_a_bench_or_a_test_can_be_declared() {
+    // What the top table says of `train` must reach none of them.
+    let project = Project::new("");
+    project.write(
+        "Cargo.toml",
+        "[package]\nname = 'train'\nedition = '2024'\n[[bench]]\nname = 'speed'\nharness = false\n\
+         [profile.release]\nopt-level = 0\n[workspace.metadata.exp]\nbin = 'train'\nargs = ['--for-train']\n",
+    );
+    let program = |says: &str| {
+        format!(
+            "fn main() {{ print!(\"{says} {{}}\", std::env::args().any(|it| it == \"--for-train\")) }}"
+        )
+    };
+    project.write("examples/demo.rs", program("demo")).write("examples/train.rs", program("twin"));
+    project
+        .write("benches/speed.rs", program("speed"))
+        .write("tests/slow.rs", "#[test] fn works() {}");
+    for (name, flag, declared) in [
+        ("a", "--bin demo", "example = \"demo\""),
+        ("b", "--example train", "example = \"train\""),
+        ("c", "--bench speed", "bench = \"speed\""),
+        ("d", "--test slow", "test = \"slow\""),
+        ("e", "--bin train", "bin = \"train\""),
+    ] {
+        project.ok(&format!("new {name} {flag}"));
+        has(&project.read("Cargo.toml"), &[&format!("experiments.{name}]\n{declared}\n")]);
+    }
+    project.ok("run").says(&["5 done"]);
+    for (name, log) in
+        [("a", "demo false"), ("b", "twin false"), ("c", "speed false"), ("d", "1 passed")]
+    {
+        has(&project.read(&format!("results/main/{name}/exp.log")), &[log]);
+    }
+    assert_eq!(project.args("main/e"), ["--for-train"]);
+    project.refuses("new f --example dem", &["no example `dem`", "did you mean `demo`?"]);
+    project.refuses("new f --bin dem", &["did you mean `demo`?"]);
+    project.refuses("new f --bench demo", &["no bench `demo`"]);
+}
+
+#[test]
 fn a_lone_package_becomes_a_workspace_and_keeps_its_experiments() {
     let project = Project::new("[groups.main]\nargs = ['old']");
     project.ok("new fresh --plain");
