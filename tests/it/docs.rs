@@ -5,8 +5,9 @@
 //! - In a `console` block each `$` line is run, and must print what follows it, where `...` stands
 //!   for anything. It must succeed, unless what follows it shows an error or a failed run.
 
+use std::collections::{BTreeSet, VecDeque};
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use regex::Regex;
 
@@ -189,6 +190,61 @@ fn reproducing() {
     follow_after_tutorial("docs/reproducing.md");
 }
 
+/// Returns the dotted path of every key of the manifest. The tool names a table's keys when it
+/// refuses an unknown one, so this asks it about each table in turn.
+fn manifest_keys() -> Vec<String> {
+    const UNKNOWN: &str = "qqqqqqqqqq";
+    let project = Project::new("");
+    let choices = Regex::new(r"unknown key `qq+`(?s:.*?)help: choose from (.*)").unwrap();
+    let (mut keys, mut seen) = (Vec::new(), BTreeSet::new());
+    let mut tables = VecDeque::from([String::new()]);
+    while let Some(table) = tables.pop_front() {
+        // The second form is for a table of names that the user chooses, as `groups` is.
+        let refusal = [table.clone(), format!("{table}any.")].into_iter().find_map(|table| {
+            project.declare(&format!("{table}{UNKNOWN} = 1"));
+            let error = Output::of(&mut project.command("list")).stderr;
+            Some((table, choices.captures(&error)?[1].to_owned()))
+        });
+        let Some((table, names)) = refusal else { continue };
+        // Groups and experiments repeat the keys of the top table, which are looked into once.
+        let is_layer = names.contains("`bin`");
+        for name in names.split('`').skip(1).step_by(2) {
+            if !is_layer || seen.insert(name.to_owned()) {
+                keys.push(format!("{table}{name}"));
+                tables.push_back(format!("{table}{name}."));
+            }
+        }
+    }
+    keys
+}
+
+#[test]
+fn every_manifest_key_is_in_the_manual() {
+    let keys = manifest_keys();
+    for known in ["bin", "slurm.partition", "slack.api-url", "groups.any.experiments"] {
+        assert!(keys.iter().any(|key| key == known), "`{known}` is not among {keys:?}");
+    }
+    let manual: String = pages()
+        .filter(|page| !page.ends_with("commands.md") && !page.ends_with("CONTRIBUTING.md"))
+        .map(|page| fs::read_to_string(page).unwrap())
+        .collect();
+    let is_documented = |key: &&String| {
+        // A key counts in backticks or in an example, alone or as a part of a dotted one.
+        let name = regex::escape(key.rsplit('.').next().unwrap());
+        let spelled = format!(r"`([\w.-]+\.)?{name}[`.]|(?m)(^|[`.]|[{{,] ){name}(\.\S+)? = ");
+        Regex::new(&spelled).unwrap().is_match(&manual)
+    };
+    let missing: Vec<_> = keys.iter().filter(|key| !is_documented(key)).collect();
+    assert!(missing.is_empty(), "the manual does not mention {missing:?}");
+}
+
+/// Returns the path of every Markdown page in docs/ and at the top of the repository.
+fn pages() -> impl Iterator<Item = PathBuf> {
+    let folders = ["docs", ""].map(|folder| fs::read_dir(Path::new(REPOSITORY).join(folder)));
+    let files = folders.into_iter().flat_map(Result::unwrap).map(|entry| entry.unwrap().path());
+    files.filter(|file| file.extension().is_some_and(|ending| ending == "md"))
+}
+
 #[test]
 fn links_lead_to_files_and_headings() {
     let link = Regex::new(r"\]\(([^:#)]*)(?:#([^)]+))?\)").unwrap();
@@ -196,10 +252,7 @@ fn links_lead_to_files_and_headings() {
         let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
         words.replace(|character: char| !character.is_alphanumeric() && character != '-', "")
     };
-    let root = Path::new(REPOSITORY);
-    let files = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let pages = files.filter(|file| file.extension().is_some_and(|ending| ending == "md"));
-    for page in pages.chain([root.join("README.md")]) {
+    for page in pages() {
         for found in link.captures_iter(&fs::read_to_string(&page).unwrap()) {
             let target =
                 if found[1].is_empty() { page.clone() } else { page.with_file_name(&found[1]) };
