@@ -21,10 +21,8 @@ enum Shell {
 }
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "bash: add `source <(cargo exp completions bash)` to ~/.bashrc\nzsh:  add `source <(cargo exp completions zsh)` to ~/.zshrc, after compinit\nfish: add `cargo exp completions fish | source` to config.fish"
-)]
 pub(super) struct Args {
+    /// The shell that will read the script
     shell: Shell,
 }
 

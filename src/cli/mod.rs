@@ -52,9 +52,6 @@ const STYLES: Styles = Styles::styled()
 /// Run the experiments that Cargo.toml declares, here or on Slurm, and compare their results
 #[derive(Parser)]
 #[command(name = "cargo-exp", bin_name = "cargo exp", version, styles = STYLES, max_term_width = 110)]
-#[command(
-    after_help = "Start with `cargo exp new NAME`. Exit codes: 0 fine, 1 a run failed, 2 wrong call or configuration, 101 the build failed, 128 + signal when interrupted."
-)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -124,7 +121,12 @@ enum Command {
     SlurmSummary(slurm::Args),
 }
 
-/// The whole of the binary's `main`. Not part of the API.
+/// Returns the definition of the command line, with its help pages.
+fn definition() -> clap::Command {
+    help::with_pages(Cli::command())
+}
+
+/// Does all the work of the binary's `main`. This function is not part of the API.
 #[must_use]
 pub fn command_line() -> ExitCode {
     let mut args: Vec<OsString> = std::env::args_os().collect();
@@ -132,7 +134,7 @@ pub fn command_line() -> ExitCode {
     if args.get(1).is_some_and(|first| first == "exp") {
         args.remove(1);
     }
-    let parsed = help::grouped(Cli::command())
+    let parsed = definition()
         .try_get_matches_from(args)
         .and_then(|mut matches| Cli::from_arg_matches_mut(&mut matches));
     let Cli { command, global } = parsed.unwrap_or_else(|error| habits::with_advice(error).exit());
