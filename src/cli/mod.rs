@@ -129,6 +129,7 @@ fn definition() -> clap::Command {
 /// Does all the work of the binary's `main`. This function is not part of the API.
 #[must_use]
 pub fn command_line() -> ExitCode {
+    crate::platform::serve_as_reaper_if_asked();
     let mut args: Vec<OsString> = std::env::args_os().collect();
     // Cargo passes the subcommand's name on.
     if args.get(1).is_some_and(|first| first == "exp") {
