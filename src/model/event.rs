@@ -39,6 +39,9 @@ pub(crate) enum Event {
     },
     /// Not a run's own doing: a stop under way, a backup that failed.
     Remark(String),
+    /// An error that fails the launch but belongs to no run, as when a search gives up.
+    #[allow(dead_code, reason = "searches are about to send it")]
+    Failed(Error),
 }
 
 pub(crate) enum Ending {

@@ -34,6 +34,7 @@ impl Listeners {
     pub(crate) fn tell(&mut self, event: &Event) {
         match event {
             Event::Finished { ending, .. } => self.summary.count(ending),
+            Event::Failed(_) => self.summary.has_error = true,
             Event::Replanned { runs } => {
                 self.summary.total = self.summary.total.saturating_add_signed(*runs);
             }

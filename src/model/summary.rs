@@ -25,6 +25,8 @@ pub struct Summary {
     pub(crate) total: usize,
     pub(crate) signal: Option<i32>,
     pub(crate) seconds: f64,
+    /// True after an error that belongs to no run.
+    pub(crate) has_error: bool,
 }
 
 impl Summary {
@@ -59,7 +61,7 @@ impl Summary {
     /// Whether every selected run is done or stopped, or in another launcher's hands.
     #[must_use]
     pub fn is_success(&self) -> bool {
-        self.done + self.stopped + self.skipped == self.total
+        !self.has_error && self.done + self.stopped + self.skipped == self.total
     }
 
     pub(crate) fn exit_code(&self) -> u8 {

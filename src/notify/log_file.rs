@@ -58,8 +58,8 @@ impl Listener for LogFile {
             }
             Event::Retrying { name, reason } => warn!(run = %name, reason, "retrying"),
             Event::Best { search, trial } => info!("best so far of {search}: {trial}"),
-
             Event::Remark(remark) => info!("{remark}"),
+            Event::Failed(failure) => error!("{}", printable(failure.message())),
             Event::Finished { name, ending } => match ending {
                 Ending::Ran { state: State::Done, seconds, .. } => {
                     info!(run = %name, seconds, "done");

@@ -263,6 +263,7 @@ impl Listener for Progress {
                     bar.best = Some(trial.clone());
                 }
             }
+            Event::Failed(error) => self.unprinted.push_str(&shell::error_text(error)),
             Event::Remark(remark) => {
                 self.unprinted.push_str(&shell::labelled(CYAN, "note", remark));
             }

@@ -89,6 +89,7 @@ pub(super) fn complaint(store: &Store, event: &Event) -> Option<String> {
         Event::Finished { name, ending: Ending::Refused(error) } => {
             Some(format!("failed: {name}: {}", error.message()))
         }
+        Event::Failed(error) => Some(format!("error: {}", error.message())),
         _ => None,
     }
 }
