@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::distribution::{Distribution, read_distribution};
 use super::files::FileFinder;
 use super::settings::Settings;
-use super::sweep::{Distribution, Form, Sweep, read_distribution};
+use super::sweep::Sweep;
 use crate::error::{Place, Result};
 use crate::params::node::Node;
 use crate::params::template::Template;
@@ -19,7 +20,9 @@ const MAX_PREPARED: u64 = 256;
 pub(crate) struct Search {
     pub(crate) objective: Objective,
     pub(crate) trials: usize,
+    #[serde(default)]
     pub(crate) seed: u64,
+    #[serde(default)]
     pub(crate) stops_early: bool,
     /// By key, so that their order in the manifest makes no other trials.
     pub(crate) draws: Vec<Draw>,
@@ -48,6 +51,9 @@ impl Objective {
     }
 }
 
+/// A search as a factor of a sweep: with its number of points, and its keys with their places.
+pub(super) type SearchFactor = (Search, usize, BTreeMap<Key, Place>);
+
 impl Search {
     /// `tables` are the group's and then the experiment's, which adds parameters and replaces the rest.
     /// The result is a factor of the sweep, with a point for each combination that is prepared.
@@ -57,6 +63,16 @@ impl Search {
         label: Option<&(Template, Place)>,
         finder: &FileFinder<'_>,
     ) -> Result<Option<Sweep>> {
+        let factor = Self::read_factor(tables, settings, label, finder)?;
+        Ok(factor.map(|(search, size, keys)| Sweep::of_search(search, size, keys)))
+    }
+
+    pub(super) fn read_factor(
+        tables: &[Node],
+        settings: &Settings,
+        label: Option<&(Template, Place)>,
+        finder: &FileFinder<'_>,
+    ) -> Result<Option<SearchFactor>> {
         let Some(last) = tables.last() else { return Ok(None) };
         let (mut objective, mut trials, mut seed, mut stops_early) = (None, None, 0, false);
         let mut leaves = BTreeMap::new();
@@ -110,11 +126,11 @@ impl Search {
             draws.push(Draw { key: key.clone(), from, is_prepared });
         }
         let place = last.place.clone();
-        Ok(Some(Sweep {
-            form: Form::Search(Self { objective, trials, seed, stops_early, draws, place }),
-            size: usize::try_from(prepared).unwrap_or(1),
-            keys: leaves.into_iter().map(|(key, leaf)| (key, leaf.place.clone())).collect(),
-        }))
+        Ok(Some((
+            Self { objective, trials, seed, stops_early, draws, place },
+            usize::try_from(prepared).unwrap_or(1),
+            leaves.into_iter().map(|(key, leaf)| (key, leaf.place.clone())).collect(),
+        )))
     }
 }
 

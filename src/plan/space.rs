@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::points;
+use crate::manifest::distribution::Distribution;
 use crate::manifest::search::{Draw, Search};
-use crate::manifest::sweep::Distribution;
 use crate::params::axis::Axis;
 use crate::params::{Key, Params, canonical, literal};
 use crate::search::cube::{self, Dimension, Position};

@@ -6,7 +6,7 @@ use super::means::named_axis;
 use super::request::{Drawing, Style};
 use super::sketch::{Estimate, Sketch};
 use crate::error::{Error, Result};
-use crate::manifest::sweep::Distribution;
+use crate::manifest::distribution::Distribution;
 use crate::params::axis::Axis as Values;
 use crate::params::plain;
 use crate::plan::space::Scale;

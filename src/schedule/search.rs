@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+#[allow(unused_imports, reason = "its last user is about to go")]
 pub(super) use super::search_pools::add_pools;
 use crate::catalog::Catalog;
 use crate::catalog::trials::Trials;
@@ -28,6 +29,7 @@ impl Searching {
         self.trials.holds(run)
     }
 
+    #[allow(dead_code, reason = "its last caller is about to go")]
     pub(super) fn has_work(&self) -> bool {
         !self.plan.requirements.programs.is_empty()
     }

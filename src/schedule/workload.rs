@@ -1,4 +1,4 @@
-//! The jobs of one launch, with the binaries and sources to freeze first and the runs that it leaves alone.
+//! The jobs of one launch, the binaries and sources to freeze for them, and the runs left alone.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -26,7 +26,7 @@ use crate::model::resources::Resources;
 use crate::model::target::Target;
 use crate::notify::slack;
 use crate::plan::recipe;
-use crate::slurm::arrays::RemoteJob;
+use crate::slurm::submit::request::RemoteJob;
 use crate::store::aside::Why;
 use crate::store::frozen::Flush;
 use crate::store::hashes::Hashes;
@@ -35,21 +35,21 @@ use crate::upkeep::aside;
 
 #[derive(Default)]
 pub(super) struct Workload {
-    /// In both lists, jobs come after those that they need.
+    /// The jobs for this machine. Here and in `remote`, a job comes after those that it needs.
     pub(super) local: Vec<Job>,
     pub(super) remote: Vec<RemoteJob>,
     pub(super) searches: Vec<Searching>,
     pub(super) binaries: Vec<Arc<Built>>,
     sources: Vec<Sources>,
-    /// Of what was frozen. The launch does not end before them.
+    /// The writes of frozen files that are still under way. The launch does not end before them.
     flushes: Vec<Flush>,
     programs: HashMap<Target, Arc<Program>>,
-    /// Of the jobs' inputs. They are saved, for the workers, once there is an output folder.
+    /// The hashes of the jobs' inputs. They are saved for the workers once the output folder exists.
     pub(super) hashes: Option<Hashes>,
-    /// Absent where stored runs are continued or repeated, which declares nothing.
+    /// The declarations to save. `resume` and `reproduce` have none.
     pub(super) launched: Option<Launched>,
     pub(super) skipped: usize,
-    /// Among the skipped, those that somebody else has queued or is running.
+    /// The skipped runs that another launcher has queued or is running.
     pub(super) live: Vec<RunName>,
     pub(super) refused: Vec<Error>,
     /// Earlier runs whose directories would hold new ones.
@@ -59,8 +59,7 @@ pub(super) struct Workload {
 /// What an experiment's settings and the flags give each of its jobs.
 pub(super) struct JobSettings {
     pub(super) setup: Arc<Setup>,
-
-    /// Present if they go to Slurm.
+    /// The Slurm settings, if the jobs go there.
     slurm: Option<Arc<Slurm>>,
 }
 
@@ -128,9 +127,7 @@ impl Workload {
             flags,
             defaults: Resources::default(),
             deadline: None,
-            examples: Vec::new(),
-        }
-        .with_examples();
+        };
         let (to_come, slurm) = (trials.to_come(), settings.slurm.clone());
         self.searches.push(Searching { trials, to_come, runs_submitted: 0, plan, slurm });
         Ok(())
@@ -146,7 +143,7 @@ impl Workload {
         self.jobs().map(|job| &job.recipe).chain(searched.map(|(recipe, _)| recipe))
     }
 
-    /// Today's build of `target`, made from `sources`.
+    /// The program that today's build of `target` gives. Its binary and sources will be frozen.
     pub(super) fn program(
         &mut self,
         target: &Target,
@@ -187,7 +184,8 @@ impl Workload {
         }
     }
 
-    /// Puts in the output folder what the jobs' records will refer to, and clears their way.
+    /// Stores the binaries and sources that the jobs' records will refer to, and sets aside the
+    /// runs that are in the way.
     pub(super) fn freeze(&mut self, catalog: &Catalog) -> Result<Registration> {
         let store = &catalog.store;
         store.create()?;
@@ -202,7 +200,7 @@ impl Workload {
         {
             self.flushes.push(store.freeze(bundle)?);
         }
-        // A task on another machine may start at once, and outlive us.
+        // A task on another machine may start at once, so the files must be complete first.
         if !self.remote.is_empty() {
             self.flushes.clear();
         }

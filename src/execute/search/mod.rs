@@ -84,10 +84,6 @@ impl JobSource for WithSearches<'_> {
         self.planned.upcoming()
     }
 
-    fn searches(&self) -> Vec<(RunName, &[Job])> {
-        self.searchers.iter().map(|it| (it.folder.clone(), it.plan.examples.as_slice())).collect()
-    }
-
     fn next(&mut self, fits: &dyn Fn(&Resources) -> bool) -> Next {
         let mut next = self.next_planned(fits);
         let is_idle = self.live == 0 && matches!(next, Next::NoMore);

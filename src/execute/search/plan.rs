@@ -36,8 +36,6 @@ pub(crate) struct SearchPlan {
     /// When the runs will be asked to stop. No run starts whose `timeout` reaches past it.
     #[serde(skip)]
     pub(crate) deadline: Option<Instant>,
-    #[serde(skip)]
-    pub(crate) examples: Vec<Job>,
 }
 
 /// What a search's trials may call for. All of it is made ready before the first trial.
@@ -104,26 +102,5 @@ impl SearchPlan {
             intent: Intent::Trial,
             attempts_seen,
         })
-    }
-
-    /// Fills `examples` from the requirements, for the callers that still read jobs.
-    pub(crate) fn with_examples(mut self) -> Self {
-        for (recipe, program) in &self.requirements.programs {
-            let job = |resources| Job {
-                name: self.signature.clone(),
-                params: self.expansion.resolver.base.clone(),
-                volatile: Params::default(),
-                recipe: Arc::clone(recipe),
-                program: Arc::clone(program),
-                setup: Arc::clone(&self.setup),
-                resources,
-                needs: Arc::default(),
-                intent: Intent::Trial,
-                attempts_seen: 0,
-            };
-            let jobs: Vec<_> = self.resources().map(job).collect();
-            self.examples.extend(jobs);
-        }
-        self
     }
 }
