@@ -1,4 +1,5 @@
-//! Opens a workspace or a bare output folder, with Slurm as its scheduler and the terminal as its screen.
+//! Opens a workspace or a bare output folder as a catalog, with Slurm as its scheduler and the
+//! terminal as its screen.
 
 use std::path::Path;
 
@@ -23,11 +24,13 @@ fn assemble(manifest: Manifest, declarations: Declarations) -> Catalog {
     }
 }
 
+/// Opens the workspace.
 pub(crate) fn catalog(options: &LoadOptions) -> Result<Catalog> {
     Ok(assemble(Manifest::load(options)?, Declarations::Workspace))
 }
 
-/// For commands that only read. With `--output-dir`, they can do without a workspace and without Cargo.
+/// Opens a catalog for a command that only reads. With `--output-dir`, it needs neither a
+/// workspace nor Cargo.
 pub(crate) fn for_reading(options: &LoadOptions) -> Result<Catalog> {
     let Some(dir) = options.output_dir.as_deref().filter(|_| options.manifest_path.is_none())
     else {
@@ -53,6 +56,7 @@ pub(crate) fn for_reading(options: &LoadOptions) -> Result<Catalog> {
     }
 }
 
+/// Opens an output folder alone. `why` tells the user why no workspace is used.
 fn bare(dir: &Path, options: &LoadOptions, why: &str) -> Result<Catalog> {
     if !options.presets.is_empty() || !options.configs.is_empty() {
         return Err(Error::usage(format!(
@@ -91,7 +95,8 @@ fn bare(dir: &Path, options: &LoadOptions, why: &str) -> Result<Catalog> {
 
 const BY_HAND: &str = "name derived parameters in `--over` and `--on` too";
 
-/// A folder above or below the output folder has records too, but under names that are not theirs.
+/// Fails unless `store` is an output folder. A folder above or below one has records too, but
+/// their paths do not match the names in them.
 fn require_runs(store: &Store) -> Result {
     let dir = shown(store.root());
     let runs = store.all_runs();

@@ -1,4 +1,4 @@
-//! The declared runs that a run's `needs` name.
+//! Finds the declared runs that the patterns of a run's `needs` name.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
@@ -15,16 +15,18 @@ use crate::text::some_of;
 
 type Needs = Result<Arc<[RunName]>>;
 
-/// Plans what each pattern may name once, however many runs have it.
+/// Resolves `needs`. Each pattern is planned once, however many runs have it.
 pub(crate) struct DeclaredNeeds<'a> {
     planner: Planner<'a>,
-    /// By the patterns, filled in.
+    /// The needed runs for each list of patterns, with their placeholders filled in.
     lists: HashMap<Vec<String>, Needs>,
-    /// By a pattern with a `*` for each placeholder.
+    /// The runs that a pattern may name, when a `*` stands for each of its placeholders.
     candidates: HashMap<String, Result<Candidates>>,
+    /// Every run among the candidates.
     planned: HashMap<RunName, Planned>,
 }
 
+/// The runs that a pattern may name, indexed by how their names end.
 struct Candidates {
     runs: Vec<RunName>,
     /// Each run's name and the folders above it, written backwards and sorted, with the run's index.
@@ -42,7 +44,8 @@ impl Candidates {
         Self { runs, endings }
     }
 
-    /// Those that may match a pattern with this literal end. It spares matching every run against every point's pattern.
+    /// The runs that may match a pattern which ends in the literal text `end`. The index spares
+    /// matching every run against the pattern of every point.
     fn ending_with(&self, end: &str) -> impl Iterator<Item = &RunName> {
         let end: String = end.chars().rev().collect();
         let from = self.endings.partition_point(|(path, _)| *path < end);
@@ -55,7 +58,8 @@ impl Candidates {
     }
 }
 
-/// `pattern` with what `fill` gives for each `{name}`. Where it gives nothing, the braces are a glob's.
+/// Replaces each `{name}` in `pattern` by what `fill` gives. Braces that it gives nothing for
+/// belong to a glob, and stay.
 fn filled(pattern: &str, fill: impl Fn(&str) -> Option<String>) -> String {
     let mut parts = pattern.split('{');
     let first = parts.next().unwrap_or_default().to_owned();
@@ -67,6 +71,7 @@ fn filled(pattern: &str, fill: impl Fn(&str) -> Option<String>) -> String {
     })
 }
 
+/// Escapes the characters that have a meaning in a glob.
 fn escaped(text: &str) -> String {
     text.chars()
         .flat_map(|character| {
@@ -80,6 +85,7 @@ impl<'a> DeclaredNeeds<'a> {
         Self { planner, lists: HashMap::new(), candidates: HashMap::new(), planned: HashMap::new() }
     }
 
+    /// The runs that a declared run needs. An undeclared one needs none.
     pub(crate) fn of(&mut self, entry: &Entry) -> Needs {
         let declaration = entry
             .declaration
@@ -109,7 +115,8 @@ impl<'a> DeclaredNeeds<'a> {
         needs
     }
 
-    /// What a run that is not declared needed. Those runs may well be declared.
+    /// The runs that an undeclared run needed when it ran. Their groups are planned, since those
+    /// runs may still be declared.
     pub(super) fn stored(&mut self, run: &RunName) -> Arc<[RunName]> {
         let needs = self.planner.catalog.store.run(run).needs();
         for group in needs.iter().map(RunName::group).collect::<BTreeSet<_>>() {
@@ -118,7 +125,7 @@ impl<'a> DeclaredNeeds<'a> {
         needs.into()
     }
 
-    /// A run that `of` has named.
+    /// The declaration of a run that `of` has returned.
     pub(crate) fn planned(&self, run: &RunName) -> Option<&Planned> {
         self.planned.get(run)
     }

@@ -15,26 +15,30 @@ use crate::model::state::State;
 use crate::params::Params;
 use crate::plan::{Declaration, Planned};
 
+/// A run that is declared, stored or both.
 pub(crate) struct Entry {
     pub(crate) name: RunName,
-    /// `None` for a stored run that is not declared.
+    /// The declaration is absent for a run that is only stored.
     pub(crate) declaration: Option<Declaration>,
-    /// As declared, or else as stored.
+    /// The declared parameters, or the stored ones if the run is not declared.
     pub(crate) params: Params,
     pub(crate) volatile: Params,
     pub(crate) problems: Vec<Error>,
     pub(crate) state: State,
-    /// Between what made it and what would make it today, once it has been flagged.
+    /// How the stored run differs from one made today. It is empty until `Judge` has flagged it.
     pub(crate) differences: Vec<Difference>,
     pub(crate) found: Found,
 }
 
+/// What lies in a run's directory.
 pub(crate) enum Found {
     Nothing,
     Record(Box<RecordSummary>),
+    /// The record is empty or cut short.
     Damaged,
-    /// Somebody's data, in the run's place.
+    /// The directory holds files that are not a run's.
     Foreign(Error),
+    /// The record cannot be read, and must be left as it is.
     Unreadable(Error),
 }
 
@@ -60,7 +64,7 @@ impl Entry {
         matches!(self.found, Found::Record(_) | Found::Damaged)
     }
 
-    /// What it ran with if it did, else what it will run with.
+    /// The parameters that the run had, or will have if it has not run, volatile ones included.
     pub(crate) fn actual_params(&self) -> Cow<'_, Params> {
         match self.summary().and_then(|summary| summary.ran_with.as_deref()) {
             Some(ran_with) => Cow::Borrowed(ran_with),
@@ -69,7 +73,7 @@ impl Entry {
         }
     }
 
-    /// As stored, or else as declared.
+    /// The stored recipe, or the declared one if nothing is stored.
     pub(crate) fn recipe(&self) -> Option<&Recipe> {
         let declared = || self.declaration.as_ref().map(|declaration| &*declaration.recipe);
         self.summary().map(|summary| &*summary.recipe).or_else(declared)
@@ -79,13 +83,13 @@ impl Entry {
         self.declaration.as_ref().map(Declaration::experiment)
     }
 
-    /// A value of its parameter `key`, as tables show it.
+    /// Shortens a value of the parameter `key` as tables show it, such as a path to its file name.
     pub(crate) fn shown<'a>(&self, key: &str, value: &'a Value) -> Cow<'a, Value> {
         let declared = self.declaration.as_ref().map(|declaration| &*declaration.recipe);
         declared.or(self.recipe()).map_or(Cow::Borrowed(value), |recipe| recipe.shown(key, value))
     }
 
-    /// What made it, if it has a record.
+    /// The parameters, recipe, binary and inputs that made the stored run.
     pub(crate) fn origin(&self) -> Option<Origin<'_>> {
         self.summary().map(|summary| Origin {
             workers: summary.last.workers,
@@ -105,27 +109,28 @@ impl Entry {
         !self.differences.iter().all(Difference::is_change)
     }
 
-    /// Those of `changed` and `stale` that are set.
+    /// The words `changed` and `stale`, as far as they apply to the run.
     pub(crate) fn flags(&self) -> impl Iterator<Item = &'static str> + use<> {
         self.is_changed().then_some("changed").into_iter().chain(self.is_stale().then_some("stale"))
     }
 
-    /// Why it is changed, in words.
+    /// Says why the run is changed.
     pub(crate) fn changes(&self) -> String {
         self.describe(Difference::is_change)
     }
 
-    /// Why it is stale, in words.
+    /// Says why the run is stale.
     pub(crate) fn staleness(&self) -> String {
         self.describe(|difference| !difference.is_change())
     }
 
+    /// Lists the chosen differences in words.
     pub(crate) fn describe(&self, is_chosen: fn(&Difference) -> bool) -> String {
         let chosen = self.differences.iter().filter(|difference| is_chosen(difference));
         chosen.map(ToString::to_string).collect::<Vec<_>>().join(", ")
     }
 
-    /// Why it is not done, or where it is.
+    /// Says why the run is not done or, if it is live, where it is.
     pub(crate) fn reason(&self) -> Option<&str> {
         match &self.found {
             Found::Nothing => None,

@@ -1,4 +1,4 @@
-//! The files that a run reads, by their content.
+//! Finds the files that a run reads, and hashes their content.
 
 use std::fs;
 use std::io::ErrorKind;
@@ -18,16 +18,16 @@ use crate::store::run_dir::{self, RunDir};
 use crate::store::{Store, files};
 use crate::text::digest;
 
-/// One path or glob of `inputs`, located.
+/// One path or glob of `inputs`, with the folder that it starts from.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Input {
-    /// As the record names it.
+pub(crate) struct InputPath {
+    /// The name under which the record lists the input.
     pub(crate) name: String,
     base: PathBuf,
     pattern: String,
 }
 
-/// What locates a run's inputs.
+/// The folders that a run's inputs may start from: the workspace, and the runs that it needs.
 #[derive(Clone, Copy)]
 pub(crate) struct Surroundings<'a> {
     pub(crate) store: &'a Store,
@@ -36,7 +36,7 @@ pub(crate) struct Surroundings<'a> {
 }
 
 impl Surroundings<'_> {
-    pub(crate) fn locate(self, name: String) -> Result<Input> {
+    pub(crate) fn locate(self, name: String) -> Result<InputPath> {
         let (base, pattern) =
             match name.strip_prefix("{needs.").and_then(|rest| rest.split_once('}')) {
                 Some((group, rest)) => (
@@ -45,28 +45,29 @@ impl Surroundings<'_> {
                 ),
                 None => (self.workspace.to_owned(), name.as_str()),
             };
-        Ok(Input { base, pattern: pattern.to_owned(), name })
+        Ok(InputPath { base, pattern: pattern.to_owned(), name })
     }
 
-    /// `params` include the volatile ones.
+    /// Locates the inputs of a run. Its `params` must include the volatile ones.
     pub(crate) fn inputs(
         self,
         recipe: &Recipe,
         params: &Params,
         run: &RunName,
-    ) -> Result<Vec<Input>> {
+    ) -> Result<Vec<InputPath>> {
         recipe.inputs_of(params, run.label())?.into_iter().map(|name| self.locate(name)).collect()
     }
 }
 
+/// The files that an input stands for.
 enum Located {
     File(PathBuf, fs::Metadata),
-    /// A folder, and paths from there.
+    /// A folder, and the paths of the files from there.
     Files(PathBuf, Vec<String>),
 }
 
-impl Input {
-    /// A name that exists is no glob, whatever characters it holds.
+impl InputPath {
+    /// Finds the input's files. A path that exists is never taken as a glob.
     fn find(&self) -> Result<Located> {
         let path = self.base.join(&self.pattern);
         let missing = |why: &str| {
@@ -77,7 +78,7 @@ impl Input {
             Ok(metadata) if metadata.is_file() => Ok(Located::File(path, metadata)),
             Ok(metadata) if metadata.is_dir() => {
                 let mut files = glob::below(&path)?;
-                // In a run's directory, what we write is not what its program made.
+                // The tool's own files in a run's directory are not the program's output.
                 if RunDir::at(path.clone()).has_record() {
                     files.retain(|file| !run_dir::is_ours(file));
                 }
@@ -99,6 +100,7 @@ impl Input {
         }
     }
 
+    /// Fails if the input names no file.
     pub(crate) fn require(&self) -> Result {
         self.find().map(drop)
     }
@@ -118,7 +120,8 @@ impl Input {
     }
 }
 
-/// A hash of Cargo's `[env]` that stays when the workspace moves. It is empty if the table is.
+/// Hashes Cargo's `[env]` table so that moving the workspace changes nothing. An empty table has
+/// an empty hash.
 pub(crate) fn cargo_env_hash(catalog: &Catalog) -> Result<String> {
     let (table, workspace) = (catalog.builder().configured_env()?, catalog.workspace());
     let entries: Vec<_> = table

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::declared_needs::DeclaredNeeds;
 use super::entry::Entry;
-use super::inputs::{Input, Surroundings, cargo_env_hash};
+use super::inputs::{InputPath, Surroundings, cargo_env_hash};
 use super::planner::Planner;
 use super::{needs, survey};
 use crate::build::BuildRequest;
@@ -23,22 +23,26 @@ use crate::store::files;
 use crate::store::hashes::Hashes;
 use crate::text::digest;
 
-/// In place of the hash of an input that is gone, or cannot be read.
+/// This stands for the hash of an input that is gone or cannot be read.
 pub(crate) const MISSING: &str = "missing";
 
-/// It builds the binaries that it must know if its planner may, and else goes by their latest builds.
+/// Compares stored runs with today's declarations, binaries, inputs and needed runs.
+///
+/// It builds the binaries if its planner may build, and otherwise goes by their latest builds.
+/// Every hash is computed once.
 pub(crate) struct Judge<'a> {
     planner: Planner<'a>,
     pub(crate) needs: DeclaredNeeds<'a>,
-    /// What the command's flags say, which is part of what it would run.
+    /// The resources that the command line gives, which are part of what would run today.
     flags: Resources,
     hashes: Hashes,
     binaries: HashMap<Target, Option<String>>,
     cargo_env: OnceCell<Option<String>>,
-    inputs: HashMap<Input, String>,
+    inputs: HashMap<InputPath, String>,
     needed: HashMap<Arc<[RunName]>, (Needed, Option<FlaggedNeeds>)>,
-    /// For each needed run that was judged, a hash of how it differs, if it does.
+    /// For each needed run that was compared, a hash of its differences if it has any.
     flagged: HashMap<RunName, Option<String>>,
+    /// The needed runs that this launch will execute again.
     redone: HashSet<RunName>,
 }
 
@@ -58,7 +62,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// From now on, runs that need this one are stale.
+    /// Notes that `run` will be executed, which makes the runs that need it stale.
     pub(crate) fn will_run(&mut self, run: &RunName) {
         if self.needs.planned(run).is_some()
             && self.redone.insert(run.clone())
@@ -72,7 +76,7 @@ impl<'a> Judge<'a> {
         self.hashes
     }
 
-    /// For after runs have moved.
+    /// Forgets what is known of needed runs and inputs. Call it after runs have moved.
     pub(crate) fn forget_needed(&mut self) {
         (self.needed, self.flagged, self.inputs) = Default::default();
     }
@@ -82,14 +86,14 @@ impl<'a> Judge<'a> {
         entries.iter_mut().try_for_each(|entry| self.flag(entry).map(drop))
     }
 
-    /// Ahead of need, on all cores.
+    /// Hashes the inputs of `entries` on all cores, so that `flag` finds them ready.
     pub(crate) fn hash_inputs<'e>(&mut self, entries: impl Iterator<Item = &'e Entry>) {
         let inputs = entries.flat_map(|entry| self.inputs_of(entry).unwrap_or_default()).collect();
         self.hash_all(inputs);
     }
 
     /// Hashes `inputs` on all cores, and remembers the hashes.
-    pub(crate) fn hash_all(&mut self, mut inputs: HashSet<Input>) {
+    pub(crate) fn hash_all(&mut self, mut inputs: HashSet<InputPath>) {
         inputs.retain(|input| !self.inputs.contains_key(input));
         if !inputs.is_empty() {
             let hashes = &self.hashes;
@@ -100,7 +104,8 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Sets its differences, and returns what it would be made of today. A run that is not declared is held against its own recipe.
+    /// Sets an entry's differences, and returns what the run would be made of today. A run that is
+    /// not declared is compared under its own recipe.
     pub(crate) fn flag(&mut self, entry: &mut Entry) -> Result<Resolved> {
         let Some(then) = entry.origin() else { return Ok(Resolved::default()) };
         let recipe =
@@ -111,7 +116,8 @@ impl<'a> Judge<'a> {
         let inputs = self.inputs_of(entry).ok().filter(|_| catalog.has_workspace()).map(|inputs| {
             inputs.into_iter().map(|input| (input.name.clone(), self.hash(input))).collect()
         });
-        // How a needed run differs is only partly known without the workspace, so a vouch for it stands.
+        // Without the workspace it is only partly known how a needed run differs, so what
+        // `touch` has vouched for stands.
         let vouched = then.resolved.flagged_needs.clone().filter(|_| !catalog.has_workspace());
         let cargo_env = || catalog.has_workspace().then(|| cargo_env_hash(catalog).ok()).flatten();
         let resolved = Resolved {
@@ -129,7 +135,7 @@ impl<'a> Judge<'a> {
         Ok(resolved)
     }
 
-    /// `None` if its declaration is broken.
+    /// The runs that an entry needs, or `None` if its `needs` has a mistake.
     fn needs_of(&mut self, entry: &Entry) -> Option<Arc<[RunName]>> {
         match entry.origin() {
             _ if entry.declaration.is_some() => self.needs.of(entry).ok(),
@@ -138,7 +144,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    pub(crate) fn inputs_of(&mut self, entry: &Entry) -> Result<Vec<Input>> {
+    pub(crate) fn inputs_of(&mut self, entry: &Entry) -> Result<Vec<InputPath>> {
         let declared = entry.declaration.as_ref().map(|declaration| &*declaration.recipe);
         let can_read =
             |recipe: &&Recipe| recipe.has_inputs() && self.planner.catalog.has_workspace();
@@ -154,12 +160,14 @@ impl<'a> Judge<'a> {
         surroundings.inputs(recipe, &entry.params.merged(&entry.volatile), &entry.name)
     }
 
-    fn hash(&mut self, input: Input) -> String {
-        let hash = |input: &Input| input.hash(&self.hashes).unwrap_or_else(|_| MISSING.to_owned());
+    fn hash(&mut self, input: InputPath) -> String {
+        let hash =
+            |input: &InputPath| input.hash(&self.hashes).unwrap_or_else(|_| MISSING.to_owned());
         self.inputs.entry(input).or_insert_with_key(hash).clone()
     }
 
-    /// Its hash, which is also noted in the output folder.
+    /// The hash of today's binary of `target`. It is also noted in the output folder, for readers
+    /// without the workspace.
     pub(crate) fn binary(&mut self, target: &Target) -> Result<Option<String>> {
         if let Some(known) = self.binaries.get(target) {
             return Ok(known.clone());
@@ -190,6 +198,7 @@ impl<'a> Judge<'a> {
         }))
     }
 
+    /// Says whether `needs` are all done, with which results, and whether any is flagged.
     fn needed(&mut self, needs: Arc<[RunName]>) -> Result<(Needed, Option<FlaggedNeeds>)> {
         if needs.is_empty() {
             return Ok((Needed::Nothing, None));
@@ -215,11 +224,12 @@ impl<'a> Judge<'a> {
         Ok(needed)
     }
 
+    /// A hash of how a needed run differs from one made today, if it does.
     fn flagged(&mut self, run: &RunName) -> Result<Option<String>> {
         if let Some(known) = self.flagged.get(run) {
             return Ok(known.clone());
         }
-        // Entered first, so that a cycle of needs ends here.
+        // The run is entered before it is compared, so that a cycle of needs ends here.
         self.flagged.insert(run.clone(), None);
         let mut entry = self
             .needs

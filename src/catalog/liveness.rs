@@ -1,4 +1,6 @@
-//! A record says `running` for as long as nobody corrects it. This finds out what is true.
+//! Finds out whether a run that is recorded as queued or running still is.
+//!
+//! A launcher that is killed cannot correct its records, so readers ask the claim and the scheduler.
 
 use super::scheduler::{Scheduler, TaskState};
 use crate::model::outcome::{End, Outcome};
@@ -7,14 +9,14 @@ use crate::model::state::State;
 use crate::store::claim::{self, TaskLife};
 use crate::store::run_dir::RunDir;
 
-/// Corrects `record` in memory. Of a run that is live, `reason` then says where it is.
+/// Corrects `record` in memory. If the run is live, its `reason` then says where it is.
 pub(crate) fn settle(dir: &RunDir, record: &mut Record, scheduler: &dyn Scheduler) {
     while record.state.is_live() {
         if let Some((state, place)) = whereabouts(dir, record, scheduler) {
             (record.state, record.reason) = (state, Some(place));
             return;
         }
-        // It may have finished, or moved on, while we looked.
+        // The run may have finished, or started another attempt, since its record was read.
         let has_moved_on = |latest: &Record| {
             (latest.state, latest.attempts.len(), &latest.ticket)
                 != (record.state, record.attempts.len(), &record.ticket)
@@ -25,7 +27,7 @@ pub(crate) fn settle(dir: &RunDir, record: &mut Record, scheduler: &dyn Schedule
     close(dir, record, scheduler);
 }
 
-/// Says how a run ended that nobody is executing any more.
+/// Notes in `record` how a run ended that nobody is executing any more.
 pub(crate) fn close(dir: &RunDir, record: &mut Record, scheduler: &dyn Scheduler) {
     if record.ticket.is_some() {
         scheduler.explain(dir, record);
@@ -34,7 +36,7 @@ pub(crate) fn close(dir: &RunDir, record: &mut Record, scheduler: &dyn Scheduler
     }
 }
 
-/// `None` if neither a scheduler nor a process has the run.
+/// The run's true state and where it is, or `None` if neither a scheduler nor a process has it.
 fn whereabouts(
     dir: &RunDir,
     record: &Record,

@@ -1,4 +1,11 @@
-//! Declared and stored runs side by side: their states, what is changed or stale, and selection.
+//! Declared and stored runs side by side.
+//!
+//! The manifest says which runs should exist, and the output folder holds those that do. Nearly
+//! every command needs both, so this folder joins them. `planner` expands a selection into declared
+//! runs, and `survey` adds what is stored of each, which makes an `Entry`. `judge` flags the entries
+//! that are changed or stale, and `query` narrows them by the flags of a command. `trials` finds a
+//! search's trials among the stored runs. Without a workspace, `saved_declarations` stands in for
+//! the manifest.
 
 pub(crate) mod columns;
 pub(crate) mod condition;
@@ -33,6 +40,7 @@ use entry::{Entry, Found};
 use saved_declarations::SavedDeclarations;
 use scheduler::Scheduler;
 
+/// A manifest and its output folder, opened for one command.
 pub(crate) struct Catalog {
     pub(crate) manifest: Manifest,
     pub(crate) store: Store,
@@ -43,10 +51,11 @@ pub(crate) struct Catalog {
 
 /// Where the manifest comes from.
 pub(crate) enum Declarations {
+    /// The workspace was read.
     Workspace,
-    /// There is only the output folder, with its copies of them.
+    /// There is no workspace, but the output folder has saved the declarations.
     Saved(SavedDeclarations),
-    /// There is only an output folder that has no copies, so the manifest is empty.
+    /// There is no workspace and nothing is saved, so the manifest is empty.
     Unknown,
 }
 
@@ -67,12 +76,12 @@ impl Catalog {
         !matches!(self.declarations, Declarations::Unknown)
     }
 
-    /// Whether it is known not to be declared.
+    /// Whether a run is known not to be declared. Without any declarations, none is.
     pub(crate) fn is_undeclared(&self, entry: &Entry) -> bool {
         entry.declaration.is_none() && self.knows_declarations()
     }
 
-    /// The record, with its state corrected.
+    /// Reads a run's record, and corrects its state if the process that had the run is gone.
     pub(crate) fn record(&self, name: &RunName) -> Option<Record> {
         let dir = self.store.run(name);
         let mut record = dir.record()?;
@@ -80,6 +89,7 @@ impl Catalog {
         Some(record)
     }
 
+    /// As `record`, with an error that says why a run has none.
     pub(crate) fn require_record(&self, entry: &Entry) -> Result<Record> {
         self.record(&entry.name).ok_or_else(|| match &entry.found {
             Found::Unreadable(error) | Found::Foreign(error) => error.clone(),
@@ -98,12 +108,12 @@ impl Catalog {
         })
     }
 
-    /// Cargo accepts no workspace whose path is not UTF-8.
+    /// The workspace's root as text. Nothing is lost, since Cargo accepts only UTF-8 paths.
     pub(crate) fn workspace(&self) -> String {
         self.manifest.root().to_string_lossy().into_owned()
     }
 
-    /// The declared ones first, then those that only have results.
+    /// The names of the declared groups, followed by the groups that only have stored runs.
     pub(crate) fn group_names(&self) -> Vec<String> {
         let mut names: Vec<_> =
             self.manifest.groups.iter().map(|group| group.name.clone()).collect();

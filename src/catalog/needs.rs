@@ -1,4 +1,4 @@
-//! Whether the runs that a run needs are done, and which results those are.
+//! Tells whether the runs that a run needs are done, and which results they hold.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,8 @@ use crate::model::outcome::Blocker;
 use crate::model::state::State;
 use crate::store::Store;
 
-/// Changes whenever one of the runs is redone or resumed. `Err` names one that is not done.
+/// A hash of the needed runs that changes whenever one is redone or resumed. The error names a
+/// run that is not done.
 pub(crate) fn fingerprint(
     store: &Store,
     needs: &[RunName],
@@ -16,7 +17,7 @@ pub(crate) fn fingerprint(
     for name in needs {
         match store.run(name).record() {
             Some(record) if record.state == State::Done => {
-                // By the name that it was made under, so that adopting it makes no dependant stale.
+                // A run counts under its first name, so that adopting it makes no dependant stale.
                 let name = record
                     .first_label
                     .map_or_else(|| name.to_string(), |label| format!("{}/{label}", name.group()));

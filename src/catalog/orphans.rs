@@ -1,4 +1,4 @@
-//! Stored runs that did the work of a declared one under another label.
+//! Finds orphans: stored runs that did the work of a declared run under a label that is gone.
 
 use std::collections::{HashMap, HashSet};
 
@@ -14,9 +14,8 @@ use crate::plan::overrides::Overrides;
 use crate::plan::select::{Selector, Word};
 use crate::store::Visit;
 
-/// For each of `entries` that has nothing stored and whose work was done under a label that is no
-/// longer declared: its index, and that run as it would be under the new declaration.
-/// The entries are of one experiment.
+/// Pairs the index of each entry that has nothing stored with the orphan that did its work, if
+/// there is one. The orphan carries the entry's declaration. All entries are of one experiment.
 pub(crate) fn matches(
     planner: Planner<'_>,
     entries: &[Entry],

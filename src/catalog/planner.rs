@@ -1,4 +1,5 @@
-//! Planning a selection, with binaries built as far as that takes.
+//! Expands a selection into declared runs. A typed binary is built first, since only it knows its
+//! parameters.
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
@@ -21,14 +22,15 @@ use crate::plan::{Expansion, Planned};
 use crate::runtime::suggest::nearest;
 use crate::store::Store;
 
+/// The declared runs of a selection, and what is wrong with it.
 #[derive(Default)]
 pub(crate) struct Plan {
     pub(crate) runs: Vec<Planned>,
-    /// Those that have a selected run.
+    /// The experiments that have a selected run.
     pub(crate) expansions: Vec<Arc<Expansion>>,
     /// The searches that are selected or have a selected run. Their stored trials are in `runs`.
     pub(crate) searches: Vec<PlannedSearch>,
-    /// Of whole experiments or flags. Those of single runs are with the runs.
+    /// The problems of whole experiments or of flags. Each run carries its own.
     pub(crate) problems: Vec<Error>,
     pub(crate) warnings: Vec<String>,
 }
@@ -46,7 +48,7 @@ impl Plan {
         self.runs.iter().chain(self.searches.iter().flat_map(|search| &search.samples))
     }
 
-    /// Takes in the selected runs of `expansion`, if it has any or is a selected search.
+    /// Adds `expansion` and its selected runs, if it has any or is a selected search.
     fn add(&mut self, expansion: Arc<Expansion>, selector: &Selector, store: &Store) -> Result {
         let mut runs = Vec::new();
         if let Some(mut trials) = Trials::of(&expansion, None) {
@@ -79,7 +81,7 @@ impl Plan {
 /// An experiment, and one variant of its typed binary.
 type TypedTarget = (Arc<Experiment>, Target);
 
-/// Knows typed binaries as they are built now if it has `builds`, and else as they were last built.
+/// Makes plans. With `builds` it builds typed binaries, and without it goes by their latest builds.
 #[derive(Clone, Copy)]
 pub(crate) struct Planner<'a> {
     pub(crate) catalog: &'a Catalog,
@@ -92,7 +94,7 @@ impl Catalog {
         Planner { catalog: self, builds: None }
     }
 
-    /// Every declared and stored name, for suggestions.
+    /// The name of every experiment and every declared or stored run, for suggestions.
     pub(crate) fn all_names(&self) -> Vec<String> {
         let declared = self
             .planner()
@@ -108,7 +110,7 @@ impl Catalog {
 }
 
 impl Planner<'_> {
-    /// Builds nothing: a typed binary is known only as it was last built, if at all.
+    /// Plans without building. A typed binary is known only as it was last built, if at all.
     pub(crate) fn plan_without_building(&self, selector: &Selector, overrides: &Overrides) -> Plan {
         self.draft(selector, overrides, &self.typed_targets(selector, overrides))
     }
@@ -124,7 +126,8 @@ impl Planner<'_> {
         })
     }
 
-    /// Builds, if it may, the typed binaries that the selection has runs of, to learn their parameters.
+    /// Plans the selection. If the planner may build, it first builds the typed binaries that have
+    /// selected runs, to learn their parameters.
     pub(crate) fn plan(&self, selector: &Selector, overrides: &Overrides) -> Result<Plan> {
         let Some(builds) = self.builds else {
             return Ok(self.plan_without_building(selector, overrides));
@@ -165,7 +168,7 @@ impl Planner<'_> {
         let is_typed = |it: &&Arc<Experiment>| it.settings.typed && self.catalog.has_workspace();
         for experiment in self.candidates(selector).filter(is_typed) {
             let targets = if Variants::are_needed(experiment, &overrides.build) {
-                // What goes wrong here does again in the plan, which reports it.
+                // An error here comes up again in the plan, which reports it.
                 let targets = || {
                     let overrides = &overrides.with_files(&finder).ok()?;
                     let mut expansion = self
@@ -183,6 +186,7 @@ impl Planner<'_> {
         typed
     }
 
+    /// Prepares one experiment for planning, with each variant of its typed binary.
     fn expansion(
         &self,
         experiment: &Arc<Experiment>,
@@ -217,6 +221,7 @@ impl Planner<'_> {
         Ok(expansion)
     }
 
+    /// The experiments that may have a selected run.
     fn candidates<'a>(
         &'a self,
         selector: &'a Selector,
@@ -246,46 +251,16 @@ impl Planner<'_> {
                 Err(error) => plan.problems.push(error),
             }
         }
-        let is_new = |key: &str| expansions.iter().all(|expansion| !expansion.known().has(key));
-        let new_keys: BTreeSet<_> = overrides
-            .from_files
-            .iter()
-            .flat_map(|file| file.keys().map(|key| &**key))
-            .filter(|key| is_new(key))
-            .collect();
-        for key in &new_keys {
-            let near = nearest(
-                key,
-                expansions
-                    .iter()
-                    .filter(|expansion| !expansion.resolver.recipe.typed)
-                    .flat_map(Expansion::known_keys),
-            );
-            plan.warnings.extend(near.map(|near| {
-                format!("`--params` adds the new parameter `{key}`; did you mean `{near}`?")
-            }));
-        }
+        let new_keys = new_keys(overrides, &expansions);
+        plan.warnings.extend(new_keys.iter().filter_map(|key| warn_if_misspelt(key, &expansions)));
         expansions.retain_mut(|expansion| {
             expansion
                 .bind(overrides, selector, |key| new_keys.contains(key))
                 .map_err(|error| plan.problems.push(error))
                 .is_ok()
         });
-
-        let size =
-            expansions.iter().fold(0usize, |size, expansion| size.saturating_add(expansion.size()));
-        if let Some(largest) = expansions
-            .iter()
-            .max_by_key(|expansion| expansion.size())
-            .filter(|_| size > limits::RUNS)
-        {
-            let size = if size == usize::MAX { "countless".to_owned() } else { size.to_string() };
-            let error = largest
-                .resolver
-                .experiment
-                .place
-                .error(format!("the plan has {size} runs, more than the limit of 1,000,000"));
-            plan.problems.push(error.help("shrink the sweep, or sample it with `random`; points count before `where` drops any"));
+        if let Err(error) = require_bounded_size(&expansions) {
+            plan.problems.push(error);
             return plan;
         }
         let taken: Vec<_> = expansions.iter().flat_map(Expansion::taken_keys).collect();
@@ -296,34 +271,57 @@ impl Planner<'_> {
             }
         }
         if !plan.expansions.is_empty() && plan.problems.is_empty() {
-            let keys: Vec<_> = plan
-                .expansions
-                .iter()
-                .flat_map(|expansion| expansion.known_keys())
-                .collect::<BTreeSet<_>>()
-                .into_iter()
-                .collect();
-            let unknown = overrides.flags.iter().filter(|flag| {
-                !plan.expansions.iter().any(|expansion| flag.applies(&expansion.known()))
-            });
-            plan.problems = unknown.map(|flag| flag.unknown(&keys)).collect();
-            if !overrides.build.is_empty() && programs(&plan).all(|(_, target)| target.is_command())
-            {
-                let error = Error::usage(
-                    "`--features`, `--profile`, `--release` and `--rev` change a build, but only commands are selected",
-                );
-                plan.problems.push(error.help("leave them out"));
-            }
+            plan.problems = unused_flags(&plan, overrides);
         }
         plan
     }
+}
+
+/// The keys of `--params` files that no experiment has.
+fn new_keys<'a>(overrides: &'a Overrides, expansions: &[Expansion]) -> BTreeSet<&'a str> {
+    let keys = overrides.from_files.iter().flat_map(|file| file.keys().map(|key| &**key));
+    keys.filter(|key| expansions.iter().all(|expansion| !expansion.known().has(key))).collect()
+}
+
+fn warn_if_misspelt(new_key: &str, expansions: &[Expansion]) -> Option<String> {
+    let untyped = expansions.iter().filter(|expansion| !expansion.resolver.recipe.typed);
+    let near = nearest(new_key, untyped.flat_map(Expansion::known_keys))?;
+    Some(format!("`--params` adds the new parameter `{new_key}`; did you mean `{near}`?"))
+}
+
+/// Refuses a plan with too many runs before any of them is made.
+fn require_bounded_size(expansions: &[Expansion]) -> Result {
+    let size = expansions.iter().map(Expansion::size).fold(0, usize::saturating_add);
+    let largest = expansions.iter().max_by_key(|expansion| expansion.size());
+    let Some(largest) = largest.filter(|_| size > limits::RUNS) else { return Ok(()) };
+    let size = if size == usize::MAX { "countless".to_owned() } else { size.to_string() };
+    let place = &largest.resolver.experiment.place;
+    Err(place.error(format!("the plan has {size} runs, more than the limit of 1,000,000")).help(
+        "shrink the sweep, or sample it with `random`; points count before `where` drops any",
+    ))
+}
+
+/// An error for each flag that changes none of the selected runs.
+fn unused_flags(plan: &Plan, overrides: &Overrides) -> Vec<Error> {
+    let keys: BTreeSet<_> = plan.expansions.iter().flat_map(|it| it.known_keys()).collect();
+    let keys = Vec::from_iter(keys);
+    let unknown = (overrides.flags.iter())
+        .filter(|flag| !plan.expansions.iter().any(|expansion| flag.applies(&expansion.known())));
+    let mut errors: Vec<_> = unknown.map(|flag| flag.unknown(&keys)).collect();
+    if !overrides.build.is_empty() && programs(plan).all(|(_, target)| target.is_command()) {
+        let error = Error::usage(
+            "`--features`, `--profile`, `--release` and `--rev` change a build, but only commands are selected",
+        );
+        errors.push(error.help("leave them out"));
+    }
+    errors
 }
 
 fn programs(plan: &Plan) -> impl Iterator<Item = (&Planned, &Target)> {
     plan.runs_to_check().map(|run| (run, &run.declaration.recipe.target))
 }
 
-/// So that no typed binary is built for a plan that names a program which cannot be had.
+/// Checks that every program of a draft exists, so that nothing is built for a plan that must fail.
 fn verify_programs(draft: &Plan, builds: &Builds<'_>) -> Result {
     let mut problems = Problems::default();
     for (run, target) in programs(draft) {

@@ -1,4 +1,4 @@
-//! `SELECT`: patterns, and what narrows them.
+//! Selects runs by the patterns of `SELECT`, and narrows them by flags such as `--where`.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
@@ -20,6 +20,7 @@ use crate::plan::select::{Selector, Word};
 use crate::runtime::suggest::hint;
 use crate::text::shell_word;
 
+/// The words and flags with which a command selects runs.
 #[derive(Clone, Default)]
 pub(crate) struct Query {
     pub(crate) words: Vec<String>,
@@ -41,7 +42,7 @@ impl Query {
             .any(|condition| condition.contains("changed") || condition.contains("stale"))
     }
 
-    /// Whether anything but its words and packages chooses runs.
+    /// Whether a flag other than `-p` narrows the selection.
     pub(crate) fn narrows(&self) -> bool {
         let lists = [&self.conditions, &self.marks, &self.ids];
         self.slice.is_some() || !self.states.is_empty() || lists.iter().any(|list| !list.is_empty())
@@ -51,7 +52,7 @@ impl Query {
         Self { words, ..Self::default() }
     }
 
-    /// What to say when it selects nothing.
+    /// The message for a query that selects nothing.
     pub(crate) fn why_empty(&self) -> String {
         let states: Vec<_> = self.states.iter().map(|state| state.word()).collect();
         let flags: Vec<_> = (self.only_declared.then(|| "--declared".to_owned()).into_iter())
@@ -81,6 +82,7 @@ impl Catalog {
         Ok(selector)
     }
 
+    /// Reads each word as a pattern or, if it is a path into the output folder, as that exact name.
     pub(crate) fn selector_among(&self, words: &[String], groups: &[String]) -> Selector {
         let word = |(index, text): (usize, &String)| {
             let is_name = groups.contains(text)
@@ -94,7 +96,8 @@ impl Catalog {
         Selector::new(&words.iter().enumerate().map(word).collect::<Vec<_>>(), groups)
     }
 
-    /// The selected runs, declared or only stored. A declaration that is broken hides no stored run, unless `is_strict`.
+    /// The selected runs, declared or only stored, with their flags. A broken declaration is an
+    /// error if `is_strict`, and otherwise a warning that hides no stored run.
     pub(crate) fn entries(
         &self,
         query: &Query,
@@ -109,7 +112,7 @@ impl Catalog {
         Ok(entries)
     }
 
-    /// Before anything narrows them.
+    /// The runs that the patterns match, before flags narrow them.
     pub(crate) fn matching(
         &self,
         selector: &Selector,
@@ -149,7 +152,8 @@ impl Catalog {
         Ok(entries)
     }
 
-    /// The searches that the words and packages of `query` select, or select a run of, with their trials. It builds nothing.
+    /// The trials of each search that the words and packages of `query` select, or select a run of.
+    /// Nothing is built.
     pub(crate) fn searches(&self, query: &Query, overrides: &Overrides) -> Vec<Trials> {
         let Ok(selector) = self.selector_of(query) else { return Vec::new() };
         let mut experiments = self.manifest.experiments();
@@ -178,7 +182,7 @@ impl Catalog {
         self.entries(query, &Overrides::default(), false)
     }
 
-    /// `RUN`: a selection of exactly one. A bare id names a run too.
+    /// Selects exactly one run, for a `RUN` argument. A bare id names a run too.
     pub(crate) fn select_one(&self, query: &Query) -> Result<Entry> {
         let by_id = |error| match query.words.as_slice() {
             [word] => self
@@ -201,6 +205,7 @@ impl Catalog {
             .ok_or_else(|| Error::usage(query.why_empty()).help("`cargo exp list` shows the runs"))
     }
 
+    /// Keeps the entries that the flags of `query` choose.
     pub(crate) fn narrow(&self, entries: &mut Vec<Entry>, query: &Query) -> Result {
         entries.retain(|entry| !query.only_declared || entry.declaration.is_some());
         if !query.packages.is_empty() {
@@ -246,7 +251,7 @@ impl Catalog {
                 )?,
             )?;
         }
-        // Before the states, so that a slice means the same runs however far the work has come.
+        // The slice comes before the states, so that it means the same runs however far the work is.
         if let Some(slice) = query.slice {
             slice.apply(entries);
         }

@@ -1,4 +1,4 @@
-//! The little of a record that listings need; a hundred thousand whole ones would not fit.
+//! The part of a record that listings need. A hundred thousand whole records take too much memory.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,39 +17,43 @@ use crate::model::state::State;
 use crate::params::Params;
 use crate::plan::Declaration;
 
-/// What is behind an `Arc` is shared with other runs that have it alike.
+/// A summary of one record. Runs with equal values share the fields that are behind an `Arc`.
 pub(crate) struct RecordSummary {
     pub(crate) id: String,
     pub(crate) attempts: usize,
     pub(crate) reason: Option<Box<str>>,
-    /// Of the latest attempt, as are the next two.
+    /// When the latest attempt started.
     pub(crate) started: Option<Timestamp>,
+    /// When the latest attempt ended.
     pub(crate) ended: Option<Timestamp>,
     pub(crate) last: Arc<LastAttempt>,
-    /// Over all attempts, as are the next two.
+    /// The wall time of all attempts together.
     pub(crate) seconds: Option<f64>,
+    /// The CPU time of all attempts together.
     pub(crate) cpu_seconds: Option<f64>,
+    /// The highest peak of any attempt.
     pub(crate) peak_memory_bytes: Option<u64>,
     pub(super) resolved: Arc<Resolved>,
     pub(crate) captured: BTreeMap<String, Value>,
-    /// What it ran with, volatile parameters included, unless that is what the entry has.
+    /// The parameters that the run had, volatile ones included, if they differ from the entry's.
     pub(super) ran_with: Option<Box<Params>>,
-    /// The parameters to hold against the entry's, unless they are equal.
+    /// The stored parameters in the form that compares with the declared ones, if the two differ.
     pub(super) comparable: Option<Box<Params>>,
     pub(crate) recipe: Arc<Recipe>,
 }
 
-/// Where it ran, under which limits, and how it ended.
+/// Where a run's latest attempt ran, under which limits, and how it ended.
 #[derive(Default, PartialEq)]
 pub(crate) struct LastAttempt {
     pub(crate) outcome: Option<Outcome>,
     pub(crate) exit_code: Option<i32>,
     pub(crate) peak_memory_is_upper_bound: bool,
     pub(crate) cpu_model: Option<String>,
-    /// Only while it is running.
+    /// The host is kept only while the run is running.
     pub(crate) host: Option<String>,
     pub(crate) limits: Limits,
-    /// Unless its record is of the first release, which did not tell asking for workers from being given them.
+    /// The number of workers. Records of format 1 have none, since they did not tell workers that
+    /// were asked for from workers that were given.
     pub(super) workers: Option<u32>,
 }
 
@@ -77,7 +81,7 @@ thread_local! {
     static RESOLVED: Recent<Arc<Resolved>> = const { Recent::new() };
 }
 
-/// A run as it is declared today, for holding against its record.
+/// A run as it is declared today, to compare its record with.
 #[derive(Clone, Copy)]
 pub(super) struct AsDeclared<'a> {
     pub(super) declaration: &'a Declaration,

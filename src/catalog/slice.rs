@@ -1,6 +1,6 @@
-//! `--slice`: positions in a selection.
+//! The flag `--slice` chooses runs by their positions in a selection.
 
-/// As in Python: the end is excluded, and negative positions count from it.
+/// A slice as in Python: the end is excluded, and negative positions count from the back.
 #[derive(Clone, Copy)]
 pub(crate) struct Slice {
     start: Option<isize>,

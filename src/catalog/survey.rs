@@ -1,4 +1,4 @@
-//! Reading what is stored of runs.
+//! Reads what the output folder holds of runs.
 
 use std::collections::HashSet;
 
@@ -16,7 +16,7 @@ use crate::store::Visit;
 use crate::store::claim::{self, UNASKED};
 use crate::store::run_dir::Stored;
 
-/// Below this, threads cost more than they save.
+/// With fewer runs than this, threads cost more than they save.
 const PARALLEL_FROM: usize = 64;
 
 /// The planned runs, each with what is stored of it.
@@ -41,7 +41,7 @@ pub(crate) fn look_up_all(catalog: &Catalog, entries: &mut [Entry]) {
     }
 }
 
-/// Stored runs that are selected but not among `declared`, by name.
+/// The stored runs that are selected but not among `declared`, sorted by name.
 pub(crate) fn undeclared<'a>(
     catalog: &Catalog,
     selector: &Selector,
@@ -75,6 +75,7 @@ pub(crate) fn undeclared<'a>(
     entries
 }
 
+/// Fills in an entry's state, and what its directory holds.
 pub(super) fn look_up(catalog: &Catalog, entry: &mut Entry) {
     let dir = catalog.store.run(&entry.name);
     entry.found = match dir.read() {
@@ -106,7 +107,7 @@ fn summarize(entry: &mut Entry, mut record: Record) -> RecordSummary {
     RecordSummary::of(record, None)
 }
 
-/// Whether a limit that was reached is a result goes by today's `expect`, so that declaring it costs no rerun.
+/// The run's state under today's `expect`, so that declaring a limit as expected costs no rerun.
 fn state_as_declared(entry: &Entry, record: &Record) -> State {
     let (Some(declaration), Some(last)) = (&entry.declaration, record.attempts.last()) else {
         return record.state;

@@ -1,4 +1,4 @@
-//! A selection that is kept up to date by reading only what has changed.
+//! Keeps a selection up to date for `status --watch`, by reading only the records that change.
 
 use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant, SystemTime};
@@ -18,15 +18,16 @@ use crate::store::launchers::Launcher;
 use crate::store::live_metrics::LiveMetrics;
 use crate::store::run_dir::RECORD;
 
-/// Finished runs seldom change, and new ones seldom appear, so those are looked for only this often.
+/// Finished runs seldom change and new ones seldom appear, so both are looked for only this often.
 const FULL_LOOK: Duration = Duration::from_secs(10);
 
+/// The selected runs, as they were at the last `refresh`.
 pub(crate) struct Watched<'a> {
     catalog: &'a Catalog,
     query: Query,
     selector: Selector,
     pub(crate) entries: Vec<Entry>,
-    /// Of each entry's record when it was read.
+    /// The stamp that each entry's record had when it was read.
     stamps: Vec<Stamp>,
     /// Stored runs that the selection's flags leave out.
     unwanted: Vec<Entry>,
@@ -36,6 +37,7 @@ pub(crate) struct Watched<'a> {
     last_full_look: Instant,
 }
 
+/// A file's size and time of change, if it exists.
 type Stamp = Option<(u64, SystemTime)>;
 
 fn stamp(catalog: &Catalog, entry: &Entry) -> Stamp {
@@ -44,11 +46,11 @@ fn stamp(catalog: &Catalog, entry: &Entry) -> Stamp {
 }
 
 impl<'a> Watched<'a> {
-    /// The states of `query` are left to the caller, since runs pass through them.
+    /// Selects the runs. The caller must filter by state, since runs change state while watched.
     pub(crate) fn new(catalog: &'a Catalog, query: &Query) -> Result<Self> {
         let (query, began) = (Query { states: Vec::new(), ..query.clone() }, SystemTime::now());
         let entries = catalog.select(&query)?;
-        // One that was written while it was being read is read again.
+        // A record that may have been written while it was read gets no stamp, and is read again.
         let settled = |entry| {
             stamp(catalog, entry).filter(|(_, time)| *time + Duration::from_secs(1) < began)
         };
@@ -83,7 +85,7 @@ impl<'a> Watched<'a> {
             .zip(&mut self.stamps)
             .filter(|(entry, _)| is_full || !entry.state.is_final())
         {
-            // An owner that dies writes nothing, so who is running is asked every time.
+            // A launcher that dies writes nothing, so running runs are looked up every time.
             let may_be_lost =
                 entry.state == State::Running || is_full && entry.state == State::Queued;
             let now = stamp(catalog, entry);
@@ -103,7 +105,7 @@ impl<'a> Watched<'a> {
         self.follow_metrics();
     }
 
-    /// Such as those of another launcher's `--sweep`.
+    /// Adds the runs that have appeared, such as those of another launcher's `--sweep`.
     fn find_new(&mut self) {
         let known = self.entries.iter().chain(&self.unwanted);
         for entry in survey::undeclared(self.catalog, &self.selector, known, self.query.with_tmp) {
@@ -135,7 +137,7 @@ impl<'a> Watched<'a> {
         }
     }
 
-    /// The latest values of a running run.
+    /// The latest metrics of a running run.
     pub(crate) fn metrics(&self, run: &RunName) -> Option<&Params> {
         self.metrics.get(run).map(|metrics| &metrics.values)
     }
@@ -151,7 +153,8 @@ impl<'a> Watched<'a> {
         }
     }
 
-    /// If the runs that are left take as long as those that have ended, and as many execute at once as now.
+    /// Estimates the time to the end, supposing that the remaining runs take as long as the ended
+    /// ones did, and that as many execute at once as now.
     pub(crate) fn seconds_left(&self) -> Option<f64> {
         let ended = self
             .entries

@@ -1,3 +1,5 @@
+//! `cargo exp best` prints the parameters of a search's best trial.
+
 use clap::ValueEnum;
 use serde_json::Value;
 

@@ -1,3 +1,5 @@
+//! `cargo exp reproduce` repeats a stored run, and compares the two results.
+
 use globset::{Glob, GlobSet};
 
 use super::flags::{Execute, Global, Set, Stored};

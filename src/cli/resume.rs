@@ -1,3 +1,5 @@
+//! `cargo exp resume` continues stored runs in place.
+
 use super::flags::{Execute, Global, Set, Stored};
 use crate::error::{Error, Result};
 use crate::schedule::resume::resume;

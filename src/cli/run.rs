@@ -1,3 +1,5 @@
+//! `cargo exp run` builds and executes the selected runs.
+
 use clap::CommandFactory;
 
 use super::flags::{Execute, Global, Select, Vary};

@@ -1,4 +1,4 @@
-//! One experiment, with its sweep and the overrides, as named runs.
+//! Expands one experiment, with its sweep and the overrides, into named runs.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -22,25 +22,31 @@ use crate::model::scope::Scope;
 use crate::model::target::Target;
 use crate::params::{Key, Params, overlap};
 
-/// Points that are looked at to learn the types of swept keys.
+/// This many points are looked at to learn the types of swept keys.
 const TYPE_SAMPLE: usize = 64;
-/// Below this, threads cost more than they save.
+/// With fewer runs than this, threads cost more than they save.
 const PARALLEL_FROM: usize = 2048;
 
 thread_local! {
- static RESOURCES: Recent<Arc<Resources>> = const { Recent::new() };
+    static RESOURCES: Recent<Arc<Resources>> = const { Recent::new() };
 }
 
+/// An experiment that is ready to make its runs. It is stored in `.exp/declared` and in batches, so
+/// a new field needs a default.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Expansion {
     pub(crate) resolver: Arc<Resolver>,
-    /// Absent if all its runs have the experiment's own program.
+    /// The variants of the program, unless all runs have the experiment's own.
     pub(crate) variants: Option<Variants>,
     sweep: Option<Sweep>,
+    /// A value of each parameter, which tells the type that an override is read as.
+    #[serde(default)]
     samples: Params,
+    #[serde(default)]
     pub(super) bound: Bound,
-
-    /// Overridden keys that some selected run has. A run whose mode lacks one is left without it.
+    /// The overridden keys that some selected run has. A typed run whose enum variant lacks one of
+    /// them goes without it, where any other unknown key is an error.
+    #[serde(default)]
     pub(crate) taken_somewhere: Vec<Key>,
 }
 
@@ -93,10 +99,12 @@ impl Expansion {
         self.sweep.as_ref()
     }
 
+    /// The overrides of the first run.
     pub(crate) fn overrides(&self) -> Vec<Layered> {
         self.bound.combination(0)
     }
 
+    /// Applies the overrides. `is_unclaimed` tells which keys of a `--params` file no experiment has.
     pub(crate) fn bind(
         &mut self,
         overrides: &Overrides,
@@ -147,7 +155,7 @@ impl Expansion {
         self.resolver.require_free_repeat()
     }
 
-    /// The overridden keys that exist in the mode of at least one of its first runs.
+    /// The overridden keys that at least one of the first runs has.
     pub(crate) fn taken_keys(&self) -> Vec<Key> {
         let mut keys = Vec::new();
         for (point, overrides) in (0..self.size().min(TYPE_SAMPLE))
@@ -167,6 +175,7 @@ impl Expansion {
         keys
     }
 
+    /// The point of the sweep and the overrides that make run number `index`.
     pub(super) fn inputs(&self, index: usize) -> (Params, Vec<Layered>) {
         let point = self
             .sweep
@@ -176,7 +185,7 @@ impl Expansion {
         (point, self.bound.combination(index % self.bound.size()))
     }
 
-    /// The programs of all its points, selected or not, each once.
+    /// The distinct programs of all points, selected or not.
     pub(crate) fn targets(&self) -> Vec<Target> {
         let mut seen = HashSet::new();
         let variants = (0..self.size())
@@ -194,7 +203,7 @@ impl Expansion {
         swept.filter_map(|key| warning_of_unused(&self.resolver.experiment, key))
     }
 
-    /// Before `where` and duplicates are taken out.
+    /// The number of runs, before `where` and duplicates are taken out.
     pub(crate) fn size(&self) -> usize {
         self.sweep.as_ref().map_or(1, |sweep| sweep.size).saturating_mul(self.bound.size())
     }
@@ -243,6 +252,7 @@ impl Expansion {
         action(Given { point, point_place: &point_place, overrides })
     }
 
+    /// Plans the run at `point`. Returns `None` if `where` drops it or it is not selected.
     pub(super) fn run_at(
         &self,
         point: &Params,

@@ -1,4 +1,10 @@
-//! From declarations and overrides to the runs they stand for. No I/O.
+//! Turns declarations and overrides into the runs that they stand for, with no I/O.
+//!
+//! A run's name must be the same on every machine and under every command, so it depends on the
+//! declarations alone. `points` gives each point of a sweep, `resolve` lays the layers of parameters
+//! and the derived values over it, and `naming` makes its label. `expand` joins these steps into
+//! `Planned` runs. For a search, `space` maps the sampler's positions to points, and `trials` makes
+//! the runs of one.
 
 mod checks;
 mod expand;

@@ -11,17 +11,19 @@ use crate::model::recipe::Recipe;
 use crate::model::resources::Resources;
 use crate::params::Params;
 
+/// How a declared run is to be executed.
 #[derive(Clone)]
 pub(crate) struct Declaration {
     pub(crate) resolver: Arc<Resolver>,
-    /// This run's own, which it shares with the runs that have an equal one.
+    /// The run's recipe, which runs with an equal one share.
     pub(crate) recipe: Arc<Recipe>,
-    /// As the manifest gives them; flags go on top. Shared like the recipe.
+    /// The resources that the manifest gives, before flags. Runs with equal ones share them.
     pub(crate) resources: Arc<Resources>,
 }
 
 impl Declaration {
-    /// What it declares, under the command's `flags`. `workers_then` are those of the stored run.
+    /// What would make the run today, under the command's `flags`, for comparing with a stored
+    /// run that had `workers_then` workers.
     pub(crate) fn origin<'a>(
         &'a self,
         params: &'a Params,
@@ -29,7 +31,8 @@ impl Declaration {
         workers_then: Option<u32>,
     ) -> Origin<'a> {
         let settings = &self.experiment().settings;
-        // A run that names no workers has its task's CPUs on Slurm and one elsewhere, and either is as declared.
+        // A run that names no workers gets its task's CPUs on Slurm and one elsewhere. Both count
+        // as declared.
         let unnamed = workers_then.filter(|then| settings.slurm.cpus == Some(*then)).unwrap_or(1);
         let workers = Some(flags.or(*self.resources).workers.unwrap_or(unnamed));
         Origin { workers, overlaid: &settings.overlaid, ..Origin::declared(params, &self.recipe) }
@@ -39,17 +42,19 @@ impl Declaration {
         &self.resolver.experiment
     }
 
-    /// False if its parameters or the flags come to none, which is then among the run's problems.
+    /// Whether the run's parameters and the flags name a program. If not, the run has a problem
+    /// that says why.
     pub(crate) fn has_program(&self) -> bool {
         !self.resolver.is_draft
     }
 }
 
+/// A declared run with its name and parameters.
 #[derive(Clone)]
 pub(crate) struct Planned {
     pub(crate) name: RunName,
     pub(crate) declaration: Declaration,
-    /// The run's identity, with `{workspace}` still in it.
+    /// The parameters that identify the run. `{workspace}` is not yet replaced in them.
     pub(crate) params: Params,
     pub(crate) volatile: Params,
     pub(crate) problems: Vec<Error>,

@@ -1,4 +1,4 @@
-//! A new label for the same work takes over the stored run, so that nothing is done or counted twice.
+//! When a run gets a new label, its stored directory moves there, so that no work is done twice.
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -11,37 +11,26 @@ use crate::catalog::{Catalog, orphans};
 use crate::error::Result;
 use crate::model::RunName;
 use crate::model::record::Record;
+use crate::model::resources::Resources;
 use crate::model::state::State;
+use crate::store::Store;
 use crate::store::claim::Slot;
 use crate::store::launchers::Registration;
 use crate::text::some_of;
 
-/// Gives the stages' entries what is stored under their old labels, and returns those labels.
-/// An entry whose old run is in use gets its state too, so that it is skipped, but nothing adopted.
+/// Moves stored runs from their old labels to those of the stages' entries, and returns the old
+/// labels. An entry whose old run is in use is marked as running instead, so that it is skipped.
 pub(super) fn adopt(
     planner: Planner<'_>,
     stages: &mut [Stage],
     options: &LaunchOptions,
 ) -> Result<HashSet<RunName>> {
     let catalog = planner.catalog;
-    let mut found = Vec::new();
-    for stage in stages {
-        let mut matches: HashMap<_, _> =
-            orphans::matches(planner, &stage.entries, options.resources)?.into_iter().collect();
-        found.extend(
-            stage
-                .entries
-                .iter_mut()
-                .enumerate()
-                .filter_map(|(index, entry)| Some((matches.remove(&index)?, entry))),
-        );
-    }
-    if found.is_empty() {
+    let pairs = pair_with_orphans(planner, stages, options.resources)?;
+    if pairs.is_empty() {
         return Ok(HashSet::new());
     }
-    // A run whose own folder is to hold its siblings must be out of it first.
-    found.sort_by_key(|(old, new)| !Path::new(new.name.as_str()).starts_with(old.name.as_str()));
-    let dependants = dependants(catalog, &found.iter().map(|(old, _)| &old.name).collect());
+    let dependants = dependants(catalog, &pairs.iter().map(|(old, _)| &old.name).collect());
     let in_use: HashSet<_> = dependants
         .iter()
         .filter(|(run, _)| catalog.record(run).is_some_and(|record| record.state.is_live()))
@@ -51,19 +40,12 @@ pub(super) fn adopt(
 
     let (mut adopted, mut left) = (Vec::new(), Vec::new());
     let mut vacated = HashSet::new();
-    for (old, new) in found {
-        let store = &catalog.store;
-        let is_enclosed = store
-            .enclosing_run(&new.name)
-            .is_some_and(|outer| outer != old.name && !vacated.contains(&outer));
-        if is_enclosed
-            || matches!(new.found, Found::Foreign(_))
-                && store.runs_below(&new.name) != [old.name.clone()]
-        {
+    for (old, new) in pairs {
+        if is_obstructed(&catalog.store, &old.name, new, &vacated) {
             continue;
         }
         let is_free = !old.state.is_live() && !in_use.contains(&old.name);
-        if is_free && mover.as_ref().map_or(Ok(true), |mover| mover.shift(&old, &new.name))? {
+        if is_free && mover.as_ref().map_or(Ok(true), |mover| mover.relabel(&old, &new.name))? {
             vacated.insert(old.name.clone());
             adopted.push((old.name, new.name.clone()));
             (new.state, new.found) = (old.state, old.found);
@@ -72,30 +54,53 @@ pub(super) fn adopt(
             new.state = State::Running;
         }
     }
-    if let Some((old, new)) = adopted.first() {
-        let more = if adopted.len() > 1 {
-            format!(", and {} more likewise", adopted.len() - 1)
-        } else {
-            String::new()
-        };
-        catalog.screen.status(
-            if options.dry_run { "Would adopt" } else { "Adopted" },
-            format!("{old} as {new}{more}"),
-        );
-    }
-    if !left.is_empty() {
-        catalog.screen.note(format!(
-            "not adopted while in use, and not run again either: {}",
-            some_of(&left)
-        ));
-    }
+    report(catalog, &adopted, &left, options.dry_run);
     let adopted: HashMap<_, _> = adopted.into_iter().collect();
-    for (run, _) in dependants.iter().filter(|(_, needs)| {
-        !options.dry_run && needs.iter().any(|need| adopted.contains_key(need))
-    }) {
-        catalog.store.redirect_needs(adopted.get(run).unwrap_or(run), &adopted)?;
+    for (run, needs) in dependants.iter().filter(|_| !options.dry_run) {
+        if needs.iter().any(|need| adopted.contains_key(need)) {
+            catalog.store.redirect_needs(adopted.get(run).unwrap_or(run), &adopted)?;
+        }
     }
     Ok(vacated)
+}
+
+/// Pairs each orphan with the entry whose work it did, in the order in which they must move.
+fn pair_with_orphans<'a>(
+    planner: Planner<'_>,
+    stages: &'a mut [Stage],
+    flags: Resources,
+) -> Result<Vec<(Entry, &'a mut Entry)>> {
+    let mut pairs = Vec::new();
+    for stage in stages {
+        let mut matches: HashMap<_, _> =
+            orphans::matches(planner, &stage.entries, flags)?.into_iter().collect();
+        let entries = stage.entries.iter_mut().enumerate();
+        pairs.extend(entries.filter_map(|(index, entry)| Some((matches.remove(&index)?, entry))));
+    }
+    // A run whose own folder is to hold its siblings must be out of it first.
+    pairs.sort_by_key(|(old, new)| !Path::new(new.name.as_str()).starts_with(old.name.as_str()));
+    Ok(pairs)
+}
+
+/// Whether another run, or somebody's files, occupy the place to which `old` would move.
+fn is_obstructed(store: &Store, old: &RunName, new: &Entry, vacated: &HashSet<RunName>) -> bool {
+    store.enclosing_run(&new.name).is_some_and(|outer| outer != *old && !vacated.contains(&outer))
+        || matches!(new.found, Found::Foreign(_)) && store.runs_below(&new.name) != [old.clone()]
+}
+
+fn report(catalog: &Catalog, adopted: &[(RunName, RunName)], left: &[String], is_dry_run: bool) {
+    if let Some(((old, new), others)) = adopted.split_first() {
+        let more = match others.len() {
+            0 => String::new(),
+            count => format!(", and {count} more likewise"),
+        };
+        let verb = if is_dry_run { "Would adopt" } else { "Adopted" };
+        catalog.screen.status(verb, format!("{old} as {new}{more}"));
+    }
+    if !left.is_empty() {
+        let runs = some_of(left);
+        catalog.screen.note(format!("not adopted while in use, and not run again either: {runs}"));
+    }
 }
 
 /// The stored runs that need one of `runs`, with all that they need.
@@ -108,6 +113,7 @@ fn dependants(catalog: &Catalog, runs: &HashSet<&RunName>) -> Vec<(RunName, Vec<
         .collect()
 }
 
+/// Moves runs to new labels, with their marks.
 struct Mover<'a> {
     catalog: &'a Catalog,
     slot: Slot,
@@ -125,8 +131,8 @@ impl<'a> Mover<'a> {
         Ok(Self { catalog, slot: registration.slot()?, marks, _registration: registration })
     }
 
-    /// False if somebody else has the run, or has had it since it was read.
-    fn shift(&self, old: &Entry, new: &RunName) -> Result<bool> {
+    /// Moves a run. Returns false if another process has it, or has had it since it was read.
+    fn relabel(&self, old: &Entry, new: &RunName) -> Result<bool> {
         let store = &self.catalog.store;
         let dir = store.run(&old.name);
         let Ok(claim) = self.slot.claim(&dir, &|owner| self.catalog.scheduler.life_of(owner))?
@@ -144,7 +150,7 @@ impl<'a> Mover<'a> {
             return Ok(false);
         };
         let first_label = before.first_label.clone().or_else(|| Some(old.name.label().to_owned()));
-        // Flushed, since it replaces the only record of work that may have taken weeks.
+        // The write is flushed, since it replaces the only record of work that may have taken weeks.
         dir.write(&Record { label: new.label().to_owned(), first_label, ..before }, true)?;
         let marks = self.marks.get(&old.name).map_or(&[][..], Vec::as_slice);
         store.relabel(&old.name, new, claim, marks).map(|()| true)

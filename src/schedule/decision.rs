@@ -1,4 +1,4 @@
-//! What `run` means to do with each run, and why. Admission decides again under the run's claim.
+//! Decides what `run` will do with each run, and why. Admission decides again under the run's claim.
 
 use super::stages::{Request, Stage};
 use crate::catalog::entry::{Entry, Found};
@@ -15,6 +15,7 @@ pub(super) enum Decision {
     Refuse(Error),
 }
 
+/// Why a run is to be executed.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum RunReason {
     Pending,
@@ -60,14 +61,14 @@ impl RunReason {
     }
 }
 
-/// A run, flagged and decided on.
+/// A run with its flags, and the decision on it.
 pub(super) struct Decided {
     pub(super) entry: Entry,
     pub(super) decision: Decision,
     is_pulled_in: bool,
 }
 
-/// Flags and decides on each run of the stages, in order. Their programs are built.
+/// Flags and decides on each run of the stages, in order. Their programs must have been built.
 pub(super) fn decide_all(
     stages: Vec<Stage>,
     request: &Request,
@@ -119,10 +120,12 @@ fn decide(entry: &Entry, request: &Request, flags: Resources, force: bool) -> De
     })
 }
 
+/// Whether a difference makes a run stale, and would go if the run were executed again.
 fn is_cured_by_rerun(difference: &Difference) -> bool {
     !difference.is_change() && difference.is_its_own()
 }
 
+/// Whether a run that a limit stopped would get a higher limit today.
 fn has_higher_limit(entry: &Entry, flags: Resources) -> bool {
     entry.summary().zip(entry.declaration.as_ref()).is_some_and(|(summary, declaration)| {
         let limits = flags.or(*declaration.resources).limits();
@@ -131,7 +134,7 @@ fn has_higher_limit(entry: &Entry, flags: Resources) -> bool {
 }
 
 impl Decided {
-    /// Its line in a dry run.
+    /// The line that a dry run prints for the run.
     pub(super) fn preview(&self) -> String {
         let (entry, needed) = (&self.entry, if self.is_pulled_in { "needed; " } else { "" });
         match &self.decision {

@@ -1,4 +1,10 @@
-//! `run`, `resume` and `reproduce`: from a selection to jobs, and to the place where they execute.
+//! The commands `run`, `resume` and `reproduce`, from a selection to executing jobs.
+//!
+//! A launch must find every mistake before anything starts, and must never repeat finished work.
+//! `stages` plans and checks the selection, `adoption` takes over runs stored under old labels, and
+//! `decision` says whether to skip, continue or replace each run. The runs that are left become the
+//! jobs of a `Workload`, whose binaries are frozen. `dispatch` then executes those here or submits
+//! them to Slurm. `resume` and `reproduce` make their jobs from records instead, and dispatch alike.
 
 pub(crate) mod adoption;
 pub(crate) mod decision;

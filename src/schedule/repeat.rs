@@ -1,4 +1,4 @@
-//! What a record and today's configuration together make of a job, for `resume` and `reproduce`.
+//! Makes the parts of a job from a record and today's configuration, for `resume` and `reproduce`.
 
 use crate::catalog::Catalog;
 use crate::catalog::planner::resolver;
@@ -16,6 +16,7 @@ use crate::plan::problems::Problems;
 use crate::plan::recipe;
 use crate::plan::resolve::Typing;
 
+/// The settings of a record's experiment, or the workspace's own if that is no longer declared.
 pub(super) fn settings_for<'a>(catalog: &'a Catalog, record: &Record) -> &'a Settings {
     catalog
         .manifest
@@ -23,7 +24,8 @@ pub(super) fn settings_for<'a>(catalog: &'a Catalog, record: &Record) -> &'a Set
         .map_or(&catalog.manifest.fallback, |experiment| &experiment.settings)
 }
 
-/// `stored` under the overrides, and the volatile parameters as today's configuration gives them.
+/// Returns the parameters `stored` with the overrides applied, and the volatile parameters as
+/// today's configuration gives them.
 pub(super) fn parameters_for(
     catalog: &Catalog,
     name: &RunName,
@@ -44,7 +46,8 @@ pub(super) fn parameters_for(
         today.set(&assignment.key, assignment.value.clone());
     }
     let samples = record.volatile.merged(stored);
-    // Where today's configuration is silent, a typed binary has its default, and any other only the old value.
+    // Where today's configuration is silent, a typed binary uses its default. Any other program
+    // gets the old value.
     let old = if record.recipe.typed { stored } else { &samples };
     let mut params =
         old.merged(&today.split_off(|key| is_volatile(key) && samples.get(key).is_some()));
@@ -80,14 +83,14 @@ pub(super) fn parameters_for(
     Ok((params, volatile))
 }
 
-/// As stored, but with today's wrapper and inputs, and with the variables of the presets that the call names.
+/// The stored recipe with today's wrapper and inputs, and with the variables of the given presets.
 pub(super) fn recipe_for(catalog: &Catalog, record: &Record) -> Recipe {
     let mut recipe = (*record.recipe).clone();
     recipe.env.extend(recipe::variables(settings_for(catalog, record), Layer::Preset));
     if let Some(experiment) = catalog.manifest.experiment(&record.group, &recipe.experiment) {
         let today = recipe::declared_by(experiment, &[]);
         if today.inputs_of(&record.params.merged(&record.volatile), &record.label).is_ok() {
-            // Those that its command names are the run's own.
+            // An input that the stored command names stays, since that command is what runs.
             let is_named =
                 |input: &Template| recipe.target.command.iter().any(|word| word == input.source());
             let named = recipe
@@ -98,13 +101,13 @@ pub(super) fn recipe_for(catalog: &Catalog, record: &Record) -> Recipe {
             recipe.inputs = today.inputs.iter().cloned().chain(named).collect();
         }
         recipe.wrapper = today.wrapper;
-        // A record of the first release stays one, since its `env` is still not whole.
+        // A recipe of format 1 has no declared wrapper, which also marks its `env` as incomplete.
         recipe.declared_wrapper = recipe.declared_wrapper.and(today.declared_wrapper);
     }
     recipe
 }
 
-/// Each `--set` must apply to at least one of the runs.
+/// Fails if a `--set` applies to none of the runs.
 pub(super) fn require_known_keys<'a>(
     overrides: &Overrides,
     runs: impl Iterator<Item = (&'a Record, Typing)>,
@@ -119,7 +122,7 @@ pub(super) fn require_known_keys<'a>(
     unknown.first().zip(keys).map_or(Ok(()), |(flag, keys)| Err(flag.unknown(&keys)))
 }
 
-/// Today's, for a run with the parameters `params`.
+/// The resources that today's settings and the flags give a run with the parameters `params`.
 pub(super) fn resources_for(
     catalog: &Catalog,
     record: &Record,

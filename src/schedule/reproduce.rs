@@ -1,4 +1,4 @@
-//! `reproduce`: a run once more, in a new directory.
+//! The `reproduce` command executes a stored run once more, in a new directory.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -21,6 +21,7 @@ use crate::model::record::{Attempt, Record};
 use crate::model::resources::Resources;
 use crate::model::screen::Screen;
 use crate::model::summary::Summary;
+use crate::params::Params;
 use crate::plan::label;
 use crate::plan::overrides::Overrides;
 use crate::plan::paths::FileLabels;
@@ -28,6 +29,7 @@ use crate::plan::problems::Problems;
 use crate::plan::resolve::Typing;
 use crate::text::some_of;
 
+/// Warns of what will differ from the original run, apart from its program.
 fn warn_of_other_inputs(
     catalog: &Catalog,
     entry: &Entry,
@@ -56,7 +58,7 @@ fn warn_of_other_inputs(
     }
 }
 
-/// Repeats a run in a new directory, whose name is returned. With overrides that is a kept run; else a temporary one.
+/// Repeats a run, and returns the name of the new one.
 pub(crate) fn reproduce(
     catalog: &Catalog,
     entry: &Entry,
@@ -76,7 +78,7 @@ pub(crate) fn reproduce(
     let needs = catalog.store.run(&entry.name).needs();
     warn_of_other_inputs(catalog, entry, &record, attempt, &needs);
     let mut workload = Workload::default();
-    let Repeated { program, rebuilt, mut checkout } =
+    let RepeatedProgram { program, rebuilt, mut checkout } =
         program_for(catalog, &entry.name, (&record, attempt), from_source, options, &mut workload)?;
     let typing = Typing {
         description: rebuilt.as_ref().and_then(|built| built.info.description.clone()),
@@ -94,22 +96,7 @@ pub(crate) fn reproduce(
         &mut problems,
     )?;
     problems.into_result()?;
-    let differing = params.clone().split_off(|key| !params.agrees(record.ran_with(), key));
-    let name = if differing.is_empty() {
-        entry.name.in_tmp(&format!("reproduce-{}", crate::text::new_id()))
-    } else {
-        RunName::new(&label::bounded(&format!(
-            "{}+@from={}",
-            label::sibling(
-                entry.name.regular(),
-                &differing,
-                &[],
-                &params,
-                &FileLabels::of(&record.recipe)
-            ),
-            record.id
-        )))
-    };
+    let name = name_for(&entry.name, &record, &params);
     let settings = JobSettings::new(catalog, settings_for(catalog, &record), options)?;
     let resources = resources_for(catalog, &record, &params.merged(&volatile), options.resources)?;
     let job = Job {
@@ -140,13 +127,25 @@ pub(crate) fn reproduce(
     Ok((name, summary))
 }
 
-/// The program of an attempt, once more.
-struct Repeated {
+/// Names the repetition: a temporary run if it has the same parameters, and otherwise a sibling.
+fn name_for(original: &RunName, record: &Record, params: &Params) -> RunName {
+    let differing = params.clone().split_off(|key| !params.agrees(record.ran_with(), key));
+    if differing.is_empty() {
+        return original.in_tmp(&format!("reproduce-{}", crate::text::new_id()));
+    }
+    let files = FileLabels::of(&record.recipe);
+    let sibling = label::sibling(original.regular(), &differing, &[], params, &files);
+    RunName::new(&label::bounded(&format!("{sibling}+@from={}", record.id)))
+}
+
+/// The program that repeats an attempt, with its build and checkout if it was rebuilt.
+struct RepeatedProgram {
     program: Arc<Program>,
     rebuilt: Option<Arc<Built>>,
     checkout: Option<tempfile::TempDir>,
 }
 
+/// Finds an attempt's program: its command, a new build of its source, or its frozen binary.
 fn program_for(
     catalog: &Catalog,
     name: &RunName,
@@ -154,7 +153,7 @@ fn program_for(
     from_source: bool,
     options: &LaunchOptions,
     workload: &mut Workload,
-) -> Result<Repeated> {
+) -> Result<RepeatedProgram> {
     let (builder, target) = (catalog.builder(), &record.recipe.target);
     let (mut rebuilt, mut checkout) = (None, None);
     let program = if target.is_command() {
@@ -163,7 +162,7 @@ fn program_for(
                 .help("leave out `--rebuild`"));
         }
         let built = builder.recorded_command(target, attempt)?;
-        // Whatever it reads in the workspace is today's.
+        // A command reads today's workspace, so today's source is what gets recorded.
         workload.program_of(
             target,
             Arc::new(built),
@@ -188,7 +187,7 @@ fn program_for(
                 .help("build it again from its recorded source with `--rebuild`")
         })?)
     };
-    Ok(Repeated { program, rebuilt, checkout })
+    Ok(RepeatedProgram { program, rebuilt, checkout })
 }
 
 fn warn_of_other_build(screen: &'static dyn Screen, provenance: &Provenance, now: &BinaryInfo) {

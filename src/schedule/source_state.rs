@@ -1,4 +1,4 @@
-//! Recording the state of the source for a launch, and holding it to `require-clean`.
+//! Records the state of the source for a launch, and enforces `require-clean`.
 
 use std::sync::Once;
 use std::time::SystemTime;
@@ -13,6 +13,7 @@ use crate::model::screen::Screen;
 use crate::model::target::Target;
 use crate::text::some_of;
 
+/// Asks git for the state of the workspace, leaving out the files that builds and runs write.
 pub(super) fn snapshot(catalog: &Catalog, build_start: SystemTime) -> Result<Option<Snapshot>> {
     let (manifest, packages) = (&catalog.manifest, &catalog.manifest.packages);
     let log_file = manifest.top.log_file.iter().map(|path| manifest.root().join(path));
@@ -25,7 +26,7 @@ pub(super) fn snapshot(catalog: &Catalog, build_start: SystemTime) -> Result<Opt
     )
 }
 
-/// The workspace's repository, which all programs of a launch share.
+/// The state of the workspace's repository, which all programs of a launch share.
 pub(super) struct SourceState {
     snapshot: Option<Snapshot>,
     must_be_clean: bool,
@@ -33,6 +34,7 @@ pub(super) struct SourceState {
     warning: Once,
 }
 
+/// Checks a snapshot against `require-clean`. Without that setting, a failure of git only warns.
 pub(super) fn sources(
     catalog: &Catalog,
     snapshot: Result<Option<Snapshot>>,
@@ -68,7 +70,7 @@ impl SourceState {
         Ok(())
     }
 
-    /// With what else went into one program.
+    /// The sources of one program: the repository's state, and whatever else its build read.
     pub(super) fn of(&self, target: &Target, built: &Built) -> Result<Sources> {
         let sources = Sources::of(target, built, self.snapshot.as_ref())?;
         self.require_clean(&sources.changed)?;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::catalog::entry::Entry;
-use crate::catalog::inputs::Input;
+use crate::catalog::inputs::InputPath;
 use crate::catalog::judge::Judge;
 use crate::catalog::trials::Trials;
 use crate::manifest::search::deciding_needs;
@@ -24,7 +24,7 @@ pub(crate) struct StagedSearch {
     pub(super) needs: Vec<(Params, Arc<[RunName]>)>,
     pub(super) resources: Vec<Resources>,
     /// Files that trials will read. The launcher hashes them once, which spares each task the work.
-    pub(super) inputs: HashSet<Input>,
+    pub(super) inputs: HashSet<InputPath>,
 }
 
 impl StagedSearch {

@@ -1,9 +1,10 @@
-//! Checks that what a run reads will be there: its inputs, and the needed runs that its placeholders name.
+//! Checks that what a run reads will be there: its inputs, and the needed runs that its
+//! placeholders name.
 
 use std::collections::HashMap;
 
 use crate::catalog::entry::Entry;
-use crate::catalog::inputs::Input;
+use crate::catalog::inputs::InputPath;
 use crate::catalog::judge::Judge;
 use crate::catalog::{Catalog, needs};
 use crate::error::Place;
@@ -11,7 +12,8 @@ use crate::manifest::settings::Settings;
 use crate::model::scope::only_of_group;
 use crate::plan::problems::Problems;
 
-/// An input may be missing while a needed run is yet to make it. `may_redo` tells that even a done one may be.
+/// Checks the runs of each experiment. An input may be missing while a needed run is yet to make
+/// it; with `may_redo`, that holds even for needed runs that are done.
 pub(super) fn verify_surroundings<'e>(
     catalog: &Catalog,
     experiments: impl Iterator<Item = &'e [Entry]>,
@@ -52,7 +54,7 @@ pub(super) fn verify_surroundings<'e>(
                 continue;
             }
             for input in inputs {
-                if let Err(error) = found.entry(input).or_insert_with_key(Input::require) {
+                if let Err(error) = found.entry(input).or_insert_with_key(InputPath::require) {
                     problems.add(error.clone().at(place), Some(&entry.name));
                 }
             }
@@ -60,7 +62,7 @@ pub(super) fn verify_surroundings<'e>(
     }
 }
 
-/// Each GROUP of a `{needs.GROUP}`.
+/// The groups that placeholders of the form `{needs.GROUP}` name, and where they stand.
 fn groups_named(settings: &Settings) -> Vec<(String, &Place)> {
     let words = settings
         .args

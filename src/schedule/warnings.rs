@@ -1,4 +1,4 @@
-//! What `run` says of results that differ from what is declared today.
+//! Warns of stored results that differ from what is declared today.
 
 use std::collections::BTreeMap;
 
@@ -7,6 +7,7 @@ use crate::model::difference::Difference;
 use crate::model::screen::Screen;
 use crate::text::{count, printable, some_of};
 
+/// A warning lists at most this many kinds of difference.
 const KINDS_SHOWN: usize = 5;
 
 pub(super) fn warn_of_old_results(screen: &'static dyn Screen, decided: &[Decided]) {
@@ -40,7 +41,7 @@ pub(super) fn warn_of_old_results(screen: &'static dyn Screen, decided: &[Decide
     }
 }
 
-/// How many of the chosen runs have such differences, and a line for each of the first few kinds.
+/// Returns the count of chosen runs that have such differences, and a line for each kind.
 fn describe(
     decided: &[Decided],
     is_chosen: impl Fn(&Decided) -> bool,
