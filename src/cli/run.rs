@@ -1,7 +1,5 @@
 //! `cargo exp run` builds and executes the selected runs.
 
-use clap::CommandFactory;
-
 use super::flags::{Execute, Global, Select, Vary};
 use crate::error::Result;
 use crate::plan::overrides::Overrides;
@@ -28,8 +26,11 @@ pub(super) struct Args {
     /// Run in a throw-away folder that `results` leaves out
     #[arg(long)]
     tmp: bool,
-    /// Print help; after a group, its experiments and parameters
-    #[arg(short, long)]
+    /// Print the common options; after a group, its experiments and parameters
+    #[arg(short = 'h')]
+    short_help: bool,
+    /// Print all options; after a group, its experiments and parameters
+    #[arg(long)]
     help: bool,
     #[command(flatten)]
     select: Select,
@@ -41,7 +42,7 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, global: &Global) -> Result<u8> {
-        if self.help {
+        if self.help || self.short_help {
             return self.print_help(global).map(|()| 0);
         }
         let request = Request {
@@ -58,10 +59,14 @@ impl Args {
 
     fn print_help(&self, global: &Global) -> Result {
         if self.select.words.is_empty() {
-            let mut cli = super::Cli::command();
+            let mut cli = super::definition();
             cli.build();
-            let help =
-                cli.find_subcommand_mut("run").map(clap::Command::render_help).unwrap_or_default();
+            let render = if self.help {
+                clap::Command::render_long_help
+            } else {
+                clap::Command::render_help
+            };
+            let help = cli.find_subcommand_mut("run").map(render).unwrap_or_default();
             return output::styled(|out| write!(out, "{}", help.ansi()));
         }
         super::params::print(
