@@ -77,6 +77,8 @@ fn default_variables(store: &Store, job: &Job, lease: &Lease) -> Environment {
         environment.set("RAYON_NUM_THREADS", workers.to_string());
         environment.set("OMP_NUM_THREADS", workers.to_string());
     }
+    // Criterion would otherwise write the results of all runs into one folder of `target`.
+    environment.set("CRITERION_HOME", store.run(&job.name).path().join("criterion"));
     environment
 }
 

@@ -128,3 +128,14 @@ fn a_backup_never_mixes_a_run_with_the_one_that_it_replaces() {
     assert_eq!(copied(), [2, 2, 1]);
     assert!(!project.exists("../copy/main/a/metrics.json"));
 }
+
+#[test]
+fn each_run_has_its_own_folder_for_criterion_unless_the_manifest_names_one() {
+    let project =
+        Project::new("[groups.main.experiments]\na = {}\nb.env.CRITERION_HOME = 'chosen'")
+            .script("note $CRITERION_HOME")
+            .with_env("CRITERION_HOME", "inherited");
+    project.ok("run -j1");
+    let own = project.path("results/main/a/criterion");
+    assert_eq!(project.notes(), [own.to_str().unwrap(), "chosen"]);
+}
