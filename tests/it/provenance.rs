@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Output, Project, has};
+use crate::support::{Project, has};
 
 fn provenance(project: &Project) -> Value {
     project.record("main/default")["attempts"][0]["provenance"].clone()
@@ -48,8 +48,7 @@ fn a_record_says_what_made_it_and_keeps_no_secret() {
         attempt["end"]["peak_memory_bytes"].as_u64().unwrap() > 0
             && attempt["end"]["wall_seconds"].as_f64().unwrap() > 0.0
     );
-    // Exit code 1 means that grep read everything and found nothing.
-    Output::of(project.program("grep").args(["-rl", "s3cret", "results"])).exits(1);
+    project.assert_nowhere("s3cret", "results");
     assert_eq!(project.sh("git count-objects; git status --short").stdout, objects);
     has(
         &project.ok("show main").stdout,

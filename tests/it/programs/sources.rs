@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{append, depend_on_words, git, provenance, rebuilds_alike, reporting, version};
-use crate::support::{Output, Project, has};
+use crate::support::{Project, has};
 
 const RUN: &str = "main/default";
 const STRICT: &str = "require-clean = true\n[groups.main]";
@@ -113,8 +113,7 @@ fn a_path_dependency_that_no_repository_holds() {
         git(&project, "git init -q; echo ignored >> .git/info/exclude");
         project.commit();
         an_edit_is_recorded(&project, &format!("{folder}/src/lib.rs"), "words/src/lib.rs");
-        // Exit code 1 means that grep read everything and found nothing.
-        Output::of(project.program("grep").args(["-rl", "junk", "results/.exp/sources"])).exits(1);
+        project.assert_nowhere("junk", "results/.exp/sources");
         project.ok("run --allow-dirty --set x=2");
         has(
             &project.ok("diff main/default main/default+x=2").stdout,
