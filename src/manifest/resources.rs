@@ -14,19 +14,21 @@ use crate::params::template::Template;
 
 pub(super) const KEYS: &[&str] =
     &["workers", "gpus", "timeout", "retries", "memory", "pin", "expect"];
-/// Those that may hold placeholders.
+/// The keys that may hold placeholders.
 const PER_RUN: [&str; 3] = ["workers", "timeout", "memory"];
-type Parsed<T> = std::result::Result<T, String>;
+type ParseResult<T> = std::result::Result<T, String>;
 
+/// The resource keys of one experiment, as its manifest gives them.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct ResourceSettings {
     fixed: Resources,
-    /// By key.
+    /// The values with placeholders, by key. They are filled in and parsed for each run.
     per_run: BTreeMap<String, (Template, Place)>,
 }
 
 impl ResourceSettings {
-    /// `entry` has one of `KEYS`.
+    /// Takes the value of `entry`, whose key must be one of `KEYS`.
     pub(super) fn apply(&mut self, entry: &Entry) -> Result {
         let (key, node) = (entry.key.as_str(), &entry.node);
         self.per_run.remove(key);
@@ -45,6 +47,7 @@ impl ResourceSettings {
         Ok(())
     }
 
+    /// Returns the resources of the run whose parameters `scope` holds.
     pub(crate) fn of_run(&self, scope: &Scope<'_>) -> Result<Resources> {
         let mut resources = self.fixed;
         for (key, (template, place)) in &self.per_run {
@@ -76,15 +79,16 @@ fn read_expected(node: &Node) -> Result<Expected> {
     Ok(expected)
 }
 
-fn parse_workers(text: &str) -> Parsed<u32> {
+fn parse_workers(text: &str) -> ParseResult<u32> {
     text.parse().ok().filter(|workers| *workers > 0).ok_or_else(|| {
         format!("`{text}` is not a number of workers; it must be a whole number from 1")
     })
 }
 
-/// In powers of 1024, as Slurm reads them. A bare number is refused, since Slurm would take it for megabytes and others for bytes.
+/// Reads a size whose unit is a power of 1024, as in Slurm. A bare number is refused, since Slurm
+/// would take it for megabytes and other tools for bytes.
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "the range is checked")]
-pub(crate) fn parse_size(text: &str) -> Parsed<u64> {
+pub(crate) fn parse_size(text: &str) -> ParseResult<u64> {
     let upper = text.trim().to_uppercase();
     let short = upper.strip_suffix("IB").or(upper.strip_suffix('B')).unwrap_or(&upper);
     let bytes = "KMGT".chars().zip(1..).find_map(|(unit, power)| {
@@ -97,7 +101,7 @@ pub(crate) fn parse_size(text: &str) -> Parsed<u64> {
     })
 }
 
-pub(crate) fn parse_gpus(text: &str) -> Parsed<f64> {
+pub(crate) fn parse_gpus(text: &str) -> ParseResult<f64> {
     let is_valid = |gpus: &f64| {
         (0.01..1.0).contains(gpus) || (0.0..=4096.0).contains(gpus) && gpus.fract() == 0.0
     };
@@ -106,7 +110,7 @@ pub(crate) fn parse_gpus(text: &str) -> Parsed<f64> {
     })
 }
 
-pub(crate) fn parse_timeout(text: &str) -> Parsed<Duration> {
+pub(crate) fn parse_timeout(text: &str) -> ParseResult<Duration> {
     const CENTURY: Duration = Duration::from_hours(100 * 365 * 24);
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let duration = seconds

@@ -6,25 +6,26 @@ use serde::{Deserialize, Serialize};
 
 use super::outcome::Outcome;
 
-/// As the manifest's keys or the flags give them; `None` leaves it to a weaker layer.
+/// A run's resources and limits, from the manifest or the flags. `None` defers to a weaker layer.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Resources {
     pub(crate) workers: Option<u32>,
     /// A number of devices, or a share of one.
     pub(crate) gpus: Option<f64>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: Option<u32>,
-    /// In bytes, resident, over the whole process tree.
+    /// The limit on the resident memory of all the run's processes together, in bytes.
     pub(crate) memory: Option<u64>,
-    /// Whether it has `workers` physical cores to itself.
+    /// Whether the run has `workers` physical cores to itself.
     pub(crate) pin: Option<bool>,
     pub(crate) expect: Option<Expected>,
-    /// It is one of several `repeat`s, and so is probably being measured.
+    /// Whether the run is one of several `repeat`s, and so is probably being measured.
     pub(crate) is_repeated: bool,
 }
 
 impl Resources {
-    /// These, and where they are silent the `weaker` ones.
+    /// Returns these resources, with those of `weaker` for the fields that are not set.
     pub(crate) fn or(self, weaker: Self) -> Self {
         Self {
             workers: self.workers.or(weaker.workers),
@@ -50,7 +51,7 @@ impl Resources {
         self.pin == Some(true)
     }
 
-    /// Whether its memory is worth the care of measuring it exactly.
+    /// Returns whether the run's memory is sampled, and its start arranged for an exact peak.
     pub(crate) fn is_measured(&self) -> bool {
         self.memory.is_some() || self.is_pinned() || self.is_repeated
     }
@@ -60,7 +61,7 @@ impl Resources {
     }
 }
 
-/// The limits whose reaching is a result.
+/// The limits that a run is expected to reach. Reaching one is then a result, and no failure.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Expected {
@@ -68,7 +69,7 @@ pub(crate) struct Expected {
     pub(crate) out_of_memory: bool,
 }
 
-/// What an attempt ran under.
+/// The limits that an attempt ran under.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Limits {
@@ -89,13 +90,13 @@ impl Limits {
         is_default(self)
     }
 
-    /// Whether these give more room than `then` did to a run that ended in `outcome`. No limit is the highest.
+    /// Returns whether the limit behind `outcome` is higher here than in `then`, or has been removed.
     pub(crate) fn exceed(&self, then: &Self, outcome: Outcome) -> bool {
         match outcome {
             Outcome::Timeout => {
                 self.timeout_seconds.is_none_or(|now| Some(now) > then.timeout_seconds)
             }
-            // Without a limit of its own, it was ended by a scheduler's, which is not known here.
+            // A run with no limit of its own was ended by the scheduler's, which is not known here.
             Outcome::OutOfMemory => self
                 .memory_bytes
                 .map_or(then.memory_bytes.is_some(), |now| Some(now) > then.memory_bytes),
