@@ -1,4 +1,5 @@
-//! Runs that were deleted or superseded. They can come back until they are purged.
+//! Runs that were deleted or superseded are set aside in `.exp/aside`, from where they can come
+//! back until they are purged.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -14,9 +15,10 @@ use crate::model::RunName;
 
 const NOTE: &str = "note.json";
 const RUN: &str = "run";
-/// The name of a run whose removal has begun.
+/// A run's directory gets this name when its removal begins.
 const REMOVING: &str = "removing";
 
+/// Why a run was set aside.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Why {
@@ -33,17 +35,19 @@ impl Why {
     }
 }
 
+/// What `restore` needs to know of a run that was set aside.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Note {
+pub(crate) struct AsideNote {
     pub(crate) name: RunName,
     pub(crate) why: Why,
     pub(crate) time: Timestamp,
     pub(crate) marks: Vec<String>,
 }
 
+/// A run that was set aside. Its folder holds the note and the run's directory.
 pub(crate) struct Aside {
     pub(crate) folder: PathBuf,
-    pub(crate) note: Note,
+    pub(crate) note: AsideNote,
 }
 
 impl Aside {
@@ -51,14 +55,14 @@ impl Aside {
         RunDir::at(self.folder.join(RUN))
     }
 
-    /// `None` if it has no note, or no run any more.
+    /// Reads a folder of `.exp/aside`. It returns `None` if the note or the run is missing.
     pub(crate) fn read(folder: PathBuf) -> Option<Self> {
         let aside = Self { note: files::read_json(&folder.join(NOTE))?, folder };
         files::symlink_metadata(aside.run().path()).is_ok().then_some(aside)
     }
 }
 
-/// Whether the removal of the set-aside run in `folder` was begun and not finished.
+/// Returns whether the removal of the set-aside run in `folder` was begun and not finished.
 pub(crate) fn is_half_purged(folder: &Path) -> bool {
     files::symlink_metadata(&folder.join(REMOVING)).is_ok()
 }
@@ -71,7 +75,8 @@ pub(crate) fn purge(folder: &Path) -> Result {
 }
 
 impl Store {
-    /// `claim` is `None` only for what cannot hold one: a file where a run belongs.
+    /// Moves a run aside and takes its marks along. `claim` is `None` only where a plain file
+    /// stands in the run's place, since a file cannot be claimed.
     pub(crate) fn set_aside(
         &self,
         name: &RunName,
@@ -87,7 +92,7 @@ impl Store {
             crate::text::new_id()
         ));
         let aside = Aside {
-            note: Note { name: name.clone(), why, time, marks: self.marks_of(name) },
+            note: AsideNote { name: name.clone(), why, time, marks: self.marks_of(name) },
             folder,
         };
         files::publish(&aside.folder.join(NOTE), &files::to_json(&aside.note))?;
@@ -111,14 +116,14 @@ impl Store {
         files::paths_in(&self.internal("aside"))
     }
 
-    /// Oldest first.
+    /// Lists the runs that are set aside, oldest first.
     pub(crate) fn asides(&self) -> Vec<Aside> {
         let mut asides: Vec<_> = self.aside_folders().into_iter().filter_map(Aside::read).collect();
         asides.sort_by_key(|aside| aside.note.time);
         asides
     }
 
-    /// Its place must be free.
+    /// Moves a run back and restores its marks. Nothing may stand in its place.
     pub(crate) fn bring_back(&self, aside: &Aside) -> Result {
         let dir = self.run(&aside.note.name);
         files::in_folder(dir.path(), || fs::rename(aside.run().path(), dir.path()))

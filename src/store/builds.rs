@@ -1,4 +1,5 @@
-//! The hash of each program's latest build, which must outlive `cargo clean` for runs to stay stale.
+//! The hash of each program's latest build. It is kept with the results, so that stale runs are
+//! still known to be stale after `cargo clean`.
 
 use std::path::PathBuf;
 
@@ -15,7 +16,7 @@ impl Store {
         files::read_text(&self.build_note(target)).ok().filter(|hash| !hash.is_empty())
     }
 
-    /// A folder that is read-only, or not there yet, goes without.
+    /// Stores the hash of a build, unless the output folder is read-only or not there yet.
     pub(crate) fn note_build(&self, target: &Target, hash: &str) {
         if self.exists() && self.latest_build(target).as_deref() != Some(hash) {
             let _ = files::publish(&self.build_note(target), hash.as_bytes());

@@ -1,5 +1,8 @@
-//! The right to execute or move a run. A claim is a hard link to its owner's file:
-//! one atomic step that works on NFS, and that carries the owner with it.
+//! A claim is the right to execute or move a run, which one process has at a time.
+//!
+//! File locks are unreliable on NFS, so a claim is a hard link from the run's directory to a file
+//! that describes its owner. Making the link is atomic on NFS too, and the claim never exists
+//! without saying who holds it. A claim whose owner has died is taken over; see `Slot::take`.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
@@ -12,12 +15,12 @@ use tracing::debug;
 
 use super::files;
 use super::owner::{self, Owner, Process};
-use super::run_dir::{CLAIM, Identity, RunDir, read_small};
+use super::run_dir::{CLAIM, DirIdentity, RunDir, read_small};
 use crate::error::{Error, IoContext, Result};
 use crate::platform::Tree;
 
 const LOG: &str = "cargo_exp::claims";
-/// An owner's file is rewritten in place, so it never shrinks.
+/// An owner's file is rewritten in place, so it is padded to this size and never shrinks.
 const OWNER_BYTES: usize = 640;
 /// How long a claim may be unreadable because it is being written.
 const SETTLING: Duration = Duration::from_secs(1);
@@ -27,18 +30,20 @@ const SETTLING: Duration = Duration::from_secs(1);
 pub(crate) enum TaskLife {
     Live,
     Over,
-    /// Its job has ended, but a process may have escaped that. A few missed heartbeats decide.
+    /// The task's job has ended, but its process may have survived. The claim is dead after three
+    /// missed heartbeats.
     Doubtful,
-    /// The claim's heartbeat decides.
+    /// The scheduler cannot say, so the claim's heartbeat decides.
     Unknown,
 }
 
+/// Asks the scheduler about the owner of a claim on another host.
 pub(crate) type AskScheduler<'a> = &'a dyn Fn(&Owner) -> TaskLife;
 
-/// For callers that go by the heartbeat alone.
+/// This stands in for the scheduler where the heartbeat alone is to decide.
 pub(crate) const UNASKED: AskScheduler<'static> = &|_| TaskLife::Unknown;
 
-/// One worker's identity. It holds one claim at a time.
+/// The owner's file of one worker, to which its claims are linked. It holds one claim at a time.
 pub(crate) struct Slot {
     path: PathBuf,
     inode: u64,
@@ -46,23 +51,24 @@ pub(crate) struct Slot {
     owner: Owner,
 }
 
-/// Released when dropped.
+/// A claim that this process holds. It is released when dropped.
 pub(crate) struct Claim<'a> {
     slot: &'a Slot,
     path: PathBuf,
-    place: Option<Identity>,
+    place: Option<DirIdentity>,
 }
 
 /// The processes of a run whose launcher is gone.
 pub(crate) struct Stray {
-    /// Of one that lives.
+    /// The id of one of the processes that still live.
     pid: u32,
     pub(crate) tree: Box<Tree>,
 }
 
+/// Who holds a run's claim.
 pub(crate) enum Holder {
     Nobody,
-    /// What tells this claim from a later one.
+    /// The owner is dead. The token tells its claim from a later one.
     Gone(String),
     Launcher(Owner),
     /// The launcher is gone, but its program still runs.
@@ -89,6 +95,7 @@ impl Holder {
     }
 }
 
+/// Finds out who holds the claim of the run in `dir`, and whether they still live.
 pub(crate) fn holder(dir: &RunDir, ask: AskScheduler<'_>) -> Holder {
     holder_of(&file(dir), dir, ask)
 }
@@ -152,13 +159,14 @@ impl Slot {
         bytes
     }
 
-    /// The claim, or whoever has it. `Holder::Nobody` means that the directory is gone.
+    /// Takes the run's claim, or returns who holds it. `Holder::Nobody` means that the directory is
+    /// gone.
     pub(crate) fn claim(
         &self,
         dir: &RunDir,
         ask: AskScheduler<'_>,
     ) -> Result<std::result::Result<Claim<'_>, Holder>> {
-        // A link has its file's time, so the claim of a slot that was idle would be born silent.
+        // A link shares its file's time, so the new claim of an idle slot would look abandoned.
         if let Some(mut touched) =
             self.touched.lock().ok().filter(|touched| touched.elapsed() > owner::HEARTBEAT)
         {
@@ -176,6 +184,7 @@ impl Slot {
         Ok(taken.map(|()| Claim { slot: self, path, place: dir.identity() }))
     }
 
+    /// Links `path` to this slot, and replaces a dead owner's claim there.
     fn take(
         &self,
         path: &Path,
@@ -231,6 +240,7 @@ impl Slot {
         }
     }
 
+    /// Returns whether the claim at `path` is this slot's.
     fn holds(&self, path: &Path) -> bool {
         let is_link = |claim: fs::Metadata| {
             (claim.ino(), claim.len()) == (self.inode, OWNER_BYTES as u64) && claim.nlink() > 1
@@ -254,11 +264,12 @@ impl Claim<'_> {
         self.slot
     }
 
-    /// The directory in which it was made.
-    pub(crate) fn place(&self) -> Option<Identity> {
+    /// Returns the identity of the directory in which the claim was made.
+    pub(crate) fn place(&self) -> Option<DirIdentity> {
         self.place
     }
 
+    /// Writes the program's process into the claim, so that it can be found if this launcher dies.
     pub(crate) fn note_child(&self, child: Process) {
         let _ = File::options()
             .write(true)
@@ -266,12 +277,12 @@ impl Claim<'_> {
             .and_then(|mut file| file.write_all(&self.slot.content(Some(child))));
     }
 
-    /// False if the directory was deleted, or the claim taken over.
+    /// Returns false if the directory was deleted, or the claim was taken over.
     pub(crate) fn is_held(&self) -> bool {
         self.slot.holds(&self.path)
     }
 
-    /// For a claim that has moved along with its directory.
+    /// Releases a claim whose directory has moved to `dir`.
     pub(super) fn moved_to(mut self, dir: &Path) {
         self.path = dir.join(CLAIM);
     }
@@ -291,8 +302,8 @@ pub(crate) fn heartbeat(dir: &RunDir, time: SystemTime) {
     owner::touch(&file(dir), time);
 }
 
-/// The first release dated its claims a month ahead when it was suspended, so that nobody can tell
-/// whether it still lives. This makes such a claim silent.
+/// Makes a claim that is dated far ahead look abandoned. The release of format 1 dated its claims a
+/// month ahead when it was suspended, after which nobody could tell whether it still lived.
 pub(crate) fn expire_if_dated_ahead(dir: &RunDir) {
     let (path, now) = (file(dir), SystemTime::now());
     if files::metadata(&path)

@@ -91,6 +91,7 @@ pub(crate) fn publish(path: &Path, bytes: &[u8]) -> Result {
     written.cannot("write", path)
 }
 
+/// Returns a unique name beside `path`, under which to write a file before it is renamed.
 pub(super) fn draft_of(path: &Path) -> PathBuf {
     path.with_added_extension(format!("{}.new", new_id()))
 }
@@ -112,11 +113,12 @@ pub(crate) fn to_json(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
+/// Reads a JSON file. It returns `None` for one that is missing, unreadable or not a `T`.
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
     serde_json::from_slice(&read(path).ok()?).ok()
 }
 
-/// Sorted. A folder that cannot be read has none.
+/// Lists the names in a folder, sorted. A folder that cannot be read counts as empty.
 pub(crate) fn names_in(folder: &Path) -> Vec<String> {
     let mut names: Vec<_> = entries(folder)
         .into_iter()
@@ -127,12 +129,12 @@ pub(crate) fn names_in(folder: &Path) -> Vec<String> {
     names
 }
 
-/// How long ago the file changed.
+/// Returns how long ago the file was modified.
 pub(crate) fn age(path: &Path) -> Option<Duration> {
     Some(symlink_metadata(path).ok()?.modified().ok()?.elapsed().unwrap_or_default())
 }
 
-/// Follows no symlink.
+/// Adds up the sizes of the files at or below `path`. It follows no symlink.
 pub(crate) fn size(path: &Path) -> u64 {
     let entries = walkdir::WalkDir::new(path).follow_root_links(false).into_iter().flatten();
     entries
@@ -142,7 +144,7 @@ pub(crate) fn size(path: &Path) -> u64 {
         .sum()
 }
 
-/// Follows no symlink.
+/// Removes a file or a whole folder, if it exists. It follows no symlink.
 pub(crate) fn remove(path: &Path) -> Result {
     let removed = if path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()) {
         fs::remove_dir_all(path)
@@ -163,6 +165,7 @@ pub(super) fn prune_above(path: &Path, top: &Path) {
         .try_for_each(fs::remove_dir);
 }
 
+/// Lists the paths in a folder, as `names_in` does its names.
 pub(crate) fn paths_in(folder: &Path) -> Vec<PathBuf> {
     names_in(folder).iter().map(|name| folder.join(name)).collect()
 }

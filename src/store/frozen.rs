@@ -1,4 +1,5 @@
-//! Binaries and sources, stored once by the hash of their content.
+//! Copies of the binaries and sources that runs were made with, each stored once under the hash of
+//! its content. A run executes such a frozen copy, so that a later build cannot change it.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
@@ -14,7 +15,7 @@ use crate::runtime::disk;
 #[derive(Default)]
 pub(crate) struct Bundle {
     pub(crate) hash: String,
-    /// By relative path, the executable first.
+    /// The files by their relative paths, with the executable first.
     pub(crate) files: Vec<(PathBuf, File)>,
 }
 
@@ -41,7 +42,8 @@ impl Bundle {
     }
 }
 
-/// Goes on while the first runs do, so that they need not wait for the disk. Dropping it waits for its end.
+/// A flush to disk on a thread of its own, so that the first runs need not wait. Dropping it waits
+/// for its end.
 pub(crate) struct Flush(Option<std::thread::JoinHandle<()>>);
 
 impl Drop for Flush {
@@ -64,12 +66,13 @@ impl Store {
         self.internal("sources").join(name)
     }
 
-    /// Every frozen binary's folder and every source file.
+    /// Lists every frozen binary's folder and every stored source file.
     pub(crate) fn artifacts(&self) -> Vec<PathBuf> {
         [files::paths_in(&self.internal("bin")), files::paths_in(&self.internal("sources"))]
             .concat()
     }
 
+    /// Copies a bundle into the store, unless a complete copy is there.
     pub(crate) fn freeze(&self, bundle: &Bundle) -> Result<Flush> {
         let folder = self.binary_folder(&bundle.hash);
         let size =
@@ -83,7 +86,8 @@ impl Store {
             return Ok(Flush(None));
         }
         let draft = files::draft_of(&folder);
-        // File by file, which also mends a copy that lost some and never takes one from under a run.
+        // Renaming file by file also mends an incomplete copy, and never takes a file from a live
+        // run.
         let frozen = bundle.copy_to(&draft).and_then(|()| {
             bundle.files.iter().try_for_each(|(name, _)| {
                 files::in_folder(&folder.join(name), || {

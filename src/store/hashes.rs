@@ -1,4 +1,5 @@
-//! Hashes of input files, kept so that an unchanged file is not read again. Losing them costs only time.
+//! A cache of the hashes of input files, so that an unchanged file is not read again. Losing the
+//! cache costs only time.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -11,11 +12,12 @@ use super::{Store, files};
 use crate::error::{IoContext, Result};
 use crate::sync::lock;
 
-/// Saves what it has learned when it is dropped.
+/// The cache in memory. It saves its new hashes when it is dropped.
 pub(crate) struct Hashes {
     file: PathBuf,
     /// The stamp and the hash of each file, by its path.
     known: OnceLock<Mutex<HashMap<String, (String, String)>>>,
+    /// The paths that were hashed since the cache was read.
     learned: Mutex<Vec<String>>,
 }
 
@@ -25,13 +27,14 @@ impl Store {
     }
 }
 
-/// No program can set the time of change back, as it can that of modification.
+/// Returns a text that changes whenever the file does. It uses `ctime`, which unlike `mtime` no
+/// program can set back.
 fn stamp(file: &fs::Metadata) -> String {
     format!("{}-{}-{}.{}", file.ino(), file.len(), file.ctime(), file.ctime_nsec())
 }
 
-/// Whether a write from now on would change its stamp. The clock of a file system ticks
-/// every few milliseconds, or every two seconds on one that keeps no fractions.
+/// Returns whether any later write would change the file's stamp. A file system's clock ticks every
+/// few milliseconds, or every two seconds if it keeps no fractions.
 fn is_settled(file: &fs::Metadata) -> bool {
     let tick = Duration::from_millis(if file.ctime_nsec() == 0 { 2000 } else { 20 });
     let changed = Duration::new(
@@ -54,7 +57,7 @@ impl Hashes {
         files::read_text(&self.file).unwrap_or_default().lines().filter_map(entry).collect()
     }
 
-    /// `metadata` is that of the regular file at `path`, from just now.
+    /// Returns the hash of the regular file at `path`, whose `metadata` has just been read.
     pub(crate) fn of(&self, path: &Path, metadata: &fs::Metadata) -> Result<String> {
         let known = self.known.get_or_init(|| Mutex::new(self.read()));
         let (key, stamp) = (path.to_string_lossy(), stamp(metadata));
@@ -85,7 +88,7 @@ impl Drop for Hashes {
         else {
             return;
         };
-        // Others may have saved theirs meanwhile.
+        // Other processes may have saved their hashes meanwhile.
         let (mut all, mut known) = (self.read(), lock(known));
         all.extend(learned.iter().filter_map(|path| known.remove_entry(path)));
         let lines =

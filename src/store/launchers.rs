@@ -1,4 +1,5 @@
-//! Each live launcher's folder: who it is, what it will run, and what it is asked to cancel.
+//! Each live launcher has a folder in `.exp/launchers`, which says who it is, what it will run, and
+//! what it is asked to cancel.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -17,11 +18,12 @@ const BINARIES: &str = "binaries";
 const REMOVING: &str = "removing";
 const CANCEL: &str = "cancel";
 
-/// This process's folder, removed when dropped.
+/// This process's own launcher folder, which is removed when this is dropped.
 pub(crate) struct Registration {
     launcher: Launcher,
 }
 
+/// A launcher, as its folder describes it.
 pub(crate) struct Launcher {
     folder: PathBuf,
     pub(crate) owner: Owner,
@@ -66,7 +68,8 @@ impl Registration {
         &self.launcher.owner
     }
 
-    /// A launcher that does this must be listening for the signal that announces a cancellation.
+    /// Publishes the runs that this launcher will execute. It must already be listening for the
+    /// signal that announces a cancellation.
     pub(crate) fn announce<'a>(&self, runs: impl Iterator<Item = &'a RunName>) -> Result {
         files::publish(&self.launcher.folder.join(RUNS), &lines(runs.map(RunName::as_str)))
     }
@@ -93,12 +96,13 @@ impl Registration {
         Ok(())
     }
 
-    /// For `gc`, before it last looks at what is in use. See `keep`.
+    /// Publishes what `gc` is about to remove, before it last looks at what is in use. See `keep`.
     pub(crate) fn announce_removal<'a>(&self, artifacts: impl Iterator<Item = &'a str>) -> Result {
         files::publish(&self.launcher.folder.join(REMOVING), &lines(artifacts))
     }
 
-    /// All that stands for this launcher, the files of which its claims are links included.
+    /// Lists the files whose times are this launcher's heartbeat, including those that its claims
+    /// link to.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         files::paths_in(&self.launcher.folder)
     }
@@ -107,6 +111,7 @@ impl Registration {
         self.slot_within(None)
     }
 
+    /// Makes a slot whose claims name the Slurm job that this launcher runs in.
     pub(crate) fn slot_within(&self, job: Option<&HostJob>) -> Result<Slot> {
         let mut owner = self.launcher.owner.clone();
         owner.job = job.cloned().map(Box::new);
@@ -118,7 +123,7 @@ impl Registration {
         owner::touch(&self.launcher.folder.join(OWNER), time);
     }
 
-    /// The runs that it was asked to cancel since the last call.
+    /// Returns the runs that this launcher was asked to cancel since the last call.
     pub(crate) fn take_cancellations(&self) -> Vec<RunName> {
         let requests = files::paths_in(&self.launcher.folder)
             .into_iter()
@@ -153,7 +158,7 @@ impl Launcher {
         read_list(&self.folder, RUNS).iter().map(|name| RunName::new(name)).collect()
     }
 
-    /// Hashes of the binaries and sources that its runs will refer to.
+    /// Returns the hashes of the binaries and sources that this launcher's runs will refer to.
     pub(crate) fn artifacts(&self) -> Vec<String> {
         read_list(&self.folder, BINARIES)
     }

@@ -1,4 +1,5 @@
-//! Marks: `_marks/KEY/GROUP/LABEL` is a relative symlink to the run.
+//! Marks are names that the user gives to runs. Each is a relative symlink,
+//! `_marks/KEY/GROUP/LABEL`.
 
 use std::collections::HashMap;
 use std::io::ErrorKind;
@@ -17,14 +18,14 @@ pub(crate) struct Mark {
 }
 
 impl Mark {
-    /// Whether its key is `key` or nested in it.
+    /// Returns whether this mark is `key` or is nested in it.
     pub(crate) fn is_under(&self, key: &str) -> bool {
         Path::new(&self.key).starts_with(key)
     }
 }
 
-/// Each run's marks, and until when that is taken as true.
-pub(super) struct ByRun {
+/// Each run's marks, and the time at which they must be read again.
+pub(super) struct MarkCache {
     marks: HashMap<RunName, Vec<String>>,
     expires: Instant,
 }
@@ -71,7 +72,8 @@ impl Store {
         }
     }
 
-    /// Where case does not count, as on most Macs, `Paper` would end up in `paper` and never be found.
+    /// Refuses a key that differs only in case from another, on a file system that ignores case as
+    /// most Macs' do. `Paper` would end up in `paper` and never be found.
     fn require_own_folder(&self, key: &str) -> Result {
         let mut folder = self.marks_folder();
         for part in key.split('/') {
@@ -112,7 +114,8 @@ impl Store {
         links.filter_map(|(link, _)| read(link)).collect()
     }
 
-    /// As of a moment ago, since it is asked for many runs in a row.
+    /// Returns a run's marks. They are cached for a moment, since callers ask about many runs in a
+    /// row.
     pub(crate) fn marks_of(&self, run: &RunName) -> Vec<String> {
         let mut known = crate::sync::lock(&self.marks_by_run);
         known.take_if(|known| known.expires < Instant::now());
@@ -121,7 +124,7 @@ impl Store {
             for mark in self.marks() {
                 marks.entry(mark.run).or_default().push(mark.key);
             }
-            ByRun {
+            MarkCache {
                 marks,
                 expires: Instant::now() + (start.elapsed() * 20).max(Duration::from_millis(100)),
             }

@@ -1,4 +1,9 @@
 //! The output folder. Only this module knows its layout, which docs/format.md describes.
+//!
+//! Launchers on many hosts share the folder, and any of them may be killed at any moment. There is
+//! no daemon and no index to keep in step: each run's directory holds all that is known of it
+//! (`run_dir`). A file is written under another name and then renamed, so that readers see all of
+//! it or none (`files`), and only the holder of a run's claim may change or move the run (`claim`).
 
 pub(crate) mod aside;
 pub(crate) mod batch;
@@ -31,13 +36,14 @@ use crate::limits;
 use crate::model::{RunName, TMP_FOLDER};
 use run_dir::RunDir;
 
+/// A handle on an output folder, which need not exist yet.
 #[derive(Clone)]
 pub(crate) struct Store {
     root: PathBuf,
-    marks_by_run: Arc<Mutex<Option<marks::ByRun>>>,
+    marks_by_run: Arc<Mutex<Option<marks::MarkCache>>>,
 }
 
-/// What a search should do at a path.
+/// Tells `Store::find` whether to look into a folder.
 pub(crate) enum Visit {
     Skip,
     Enter,
@@ -52,15 +58,18 @@ impl Store {
         &self.root
     }
 
+    /// Returns a path below `.exp`, where the tool keeps what belongs to no single run.
     fn internal(&self, folder: &str) -> PathBuf {
         self.root.join(".exp").join(folder)
     }
 
-    /// Whether a launch has made it.
+    /// Returns whether a launch has made the output folder.
     pub(crate) fn exists(&self) -> bool {
         files::exists(&self.internal(""))
     }
 
+    /// Makes the output folder. A new one gets a `.gitignore`, so that results never dirty a
+    /// repository.
     pub(crate) fn create(&self) -> Result {
         let is_new = files::entries(&self.root).unwrap_or_default().is_empty();
         fs::create_dir_all(&self.root).cannot("create", &self.root)?;
@@ -73,12 +82,12 @@ impl Store {
         Ok(())
     }
 
-    /// `EXP_NEEDS` of every run that needs nothing.
+    /// Returns the file that `EXP_NEEDS` names for a run that needs no other.
     pub(crate) fn no_needs_file(&self) -> PathBuf {
         self.internal("no-needs.json")
     }
 
-    /// What `exp.needs.json` holds.
+    /// Returns the content of `exp.needs.json` for a run with these `needs`.
     pub(crate) fn needs_json(&self, needs: &[RunName]) -> Vec<u8> {
         let folders: BTreeMap<_, _> =
             needs.iter().map(|run| (run.as_str(), self.root.join(run.as_str()))).collect();
@@ -89,7 +98,7 @@ impl Store {
         RunDir::at(self.root.join(name.as_str()))
     }
 
-    /// Takes back a directory that was made for a run that never came to be.
+    /// Removes the directory and the marks of a run that was prepared but never started.
     pub(crate) fn discard_unused(&self, name: &RunName) {
         let dir = self.run(name);
         dir.discard_unused();
@@ -99,7 +108,7 @@ impl Store {
         }
     }
 
-    /// The groups that have a folder.
+    /// Lists the groups that have a folder.
     pub(crate) fn groups(&self) -> Vec<String> {
         let mut groups = files::names_in(&self.root);
         groups.retain(|name| {
@@ -109,7 +118,8 @@ impl Store {
         groups
     }
 
-    /// The name of what `path` leads to, if that lies in this folder. It is empty for the folder itself.
+    /// Returns the name of the run or folder that `path` leads to, if that lies in the output
+    /// folder. The name of the output folder itself is empty.
     pub(crate) fn name_of(&self, path: &Path) -> Option<String> {
         let path = path.canonicalize().ok()?;
         let inside = path.strip_prefix(self.root.canonicalize().ok()?).ok()?;
@@ -120,7 +130,8 @@ impl Store {
         Some(run.unwrap_or(inside).to_str()?.to_owned())
     }
 
-    /// What `read` makes of each run's directory, in no order. `read` gives `None` for a folder that is no run.
+    /// Walks the output folder in parallel, and returns what `read` makes of each run, in no order.
+    /// `read` returns `None` for a folder that is no run, and the walk then goes on below it.
     pub(crate) fn find<T: Send>(
         &self,
         with_tmp: bool,
@@ -157,28 +168,29 @@ impl Store {
             .collect()
     }
 
-    /// The folders that may hold runs, however they are named.
+    /// Lists the folders at the top that may hold runs, even those whose names no group could have.
     pub(crate) fn top_folders(&self) -> Vec<PathBuf> {
         let mut folders = files::paths_in(&self.root);
         folders.retain(|path| *path != self.marks_folder() && !path.ends_with(".exp"));
         folders
     }
 
-    /// Every run that has a record.
+    /// Lists every run that has a record.
     pub(crate) fn all_runs(&self) -> Vec<RunName> {
         self.find(true, &|_| Visit::Enter, &|name| {
             self.run(name).has_record().then(|| name.clone())
         })
     }
 
-    /// The runs below a folder that is no run itself.
+    /// Lists the runs below a folder that is no run itself.
     pub(crate) fn runs_below(&self, folder: &RunName) -> Vec<RunName> {
         self.find_below(folder.as_str(), &|_| Visit::Enter, &|name| {
             self.run(name).has_record().then(|| name.clone())
         })
     }
 
-    /// The run whose directory holds `name`, which breaks the leaf rule.
+    /// Returns the run whose directory would contain that of `name`. Runs must not lie in each
+    /// other.
     pub(crate) fn enclosing_run(&self, name: &RunName) -> Option<RunName> {
         let path = name.as_str();
         path.match_indices('/')
@@ -187,6 +199,8 @@ impl Store {
             .find(|outer| self.run(outer).has_record())
     }
 
+    /// Refuses a run behind a symlink, since moving or removing it would touch files outside the
+    /// folder.
     pub(crate) fn require_no_symlink(&self, name: &RunName) -> Result {
         if self.leads_through_symlink(self.run(name).path()) {
             return Err(Error::failure(format!(

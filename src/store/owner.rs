@@ -1,4 +1,5 @@
-//! Who holds a claim, and whether they still exist.
+//! The owner of a claim, and how to tell whether it still lives: by its process id on this host,
+//! and by its heartbeat on another.
 
 use std::fs::{File, TryLockError};
 use std::path::Path;
@@ -13,15 +14,17 @@ use crate::platform;
 
 /// How often a launcher shows other hosts that it lives.
 pub(crate) const HEARTBEAT: Duration = Duration::from_secs(15);
-/// Far above the heartbeat, NFS's caching and the skew between a cluster's clocks.
+/// An owner on another host is dead after this long without a heartbeat. That is far more than
+/// NFS's caching and the skew between a cluster's clocks.
 pub(super) const SILENCE: Duration = Duration::from_mins(10);
 
 static BOOT: LazyLock<String> = LazyLock::new(platform::boot_id);
 
+/// A process on the owner's host.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Process {
     pub(crate) pid: u32,
-    /// When it was known to have that id; one that started later is another.
+    /// A time at which the process had this id. One that started later only reuses the id.
     pub(crate) seen: u64,
 }
 
@@ -35,6 +38,7 @@ impl Process {
     }
 }
 
+/// The content of a claim, or of a launcher's `owner.json`.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Owner {
     pub(crate) token: String,
@@ -47,7 +51,8 @@ pub(crate) struct Owner {
     pub(crate) job: Option<Box<HostJob>>,
 }
 
-/// One life of a job that the user submitted, on whose node a launcher runs.
+/// A Slurm job that the user submitted, and inside which a launcher runs. A requeued job is another
+/// one.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct HostJob {
     pub(crate) id: String,
@@ -69,12 +74,14 @@ impl Owner {
         }
     }
 
-    /// Whether its process ids mean anything here. A host's name may change, so the boot decides.
+    /// Returns whether the owner's process ids are valid here. A host's name may change, so the
+    /// boot id decides where it is long enough to be unique.
     pub(crate) fn is_local(&self) -> bool {
         self.boot == *BOOT && (self.host == platform::hostname() || BOOT.len() > 32)
     }
 
-    /// `file` is the one that the owner touches as its heartbeat.
+    /// Returns whether the owner's launcher lives. `file` is the one that it touches as its
+    /// heartbeat.
     pub(crate) fn launcher_is_alive(&self, file: &Path) -> bool {
         if self.is_local() {
             return platform::is_alive(self.launcher.pid, self.launcher.seen);
@@ -91,8 +98,8 @@ pub(super) fn touch(path: &Path, time: SystemTime) {
     let _ = File::options().write(true).open(path).and_then(|file| file.set_modified(time));
 }
 
-/// A program holds the lock on its log through its output, from before it has a
-/// process id that could be written down. Where locks are missing, only that id tells.
+/// Returns whether a program still has this log open. It inherits a lock with its output, even
+/// before its process id can be written down. On a file system without locks, only that id tells.
 pub(crate) fn log_is_held(log: &Path) -> bool {
     files::retry_stale(|| File::open(log))
         .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))

@@ -1,4 +1,4 @@
-//! Moving a run to another label.
+//! Moves a run to another label, as when a new axis changes the names of runs that are done.
 
 use std::collections::HashMap;
 use std::fs;
@@ -11,7 +11,8 @@ use crate::model::RunName;
 use crate::text::new_id;
 
 impl Store {
-    /// The place of `new` must be free, but for `old` itself, which may lie in it or hold it.
+    /// Moves the run `old` and its marks to `new`. That place must be free, except that one of the
+    /// two paths may lie within the other.
     pub(crate) fn relabel(
         &self,
         old: &RunName,
@@ -27,7 +28,8 @@ impl Store {
             Ok(())
         };
         if from.starts_with(&to) || to.starts_with(&from) {
-            // By way of a sibling's name, where a launcher that is killed now leaves it to be adopted again.
+            // A folder cannot move into itself, so it goes by way of a name beside it. If this
+            // launcher is killed in between, the next one finds the run there by its parameters.
             let outer = if from.starts_with(&to) { new } else { old };
             let halfway = self.root.join(format!("{outer}+@moving={}", new_id()));
             shift(&from, &halfway)?;

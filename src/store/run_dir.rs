@@ -1,4 +1,4 @@
-//! One run's directory.
+//! One run's directory: the names of its files, and reading and writing its record.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -24,18 +24,21 @@ const ATTEMPT_PARAMS: &str = "exp.attempt.json";
 const NEEDS: &str = "exp.needs.json";
 const PROGRESS: &str = "exp.progress";
 
+/// Returns whether a file in a run's directory is the tool's, and not the program's.
 pub(crate) fn is_ours(file_name: &str) -> bool {
     file_name.starts_with("exp.")
 }
 
-pub(crate) type Identity = (u64, Option<std::time::SystemTime>);
+/// A directory's inode and creation time.
+pub(crate) type DirIdentity = (u64, Option<std::time::SystemTime>);
 
+/// What a directory has in the place of a record.
 pub(crate) enum Stored {
     Nothing,
     Record(Box<Record>),
-    /// Empty or cut short, as a power cut leaves it.
+    /// The record is empty or cut short, as a power cut leaves it.
     Damaged,
-    /// It must be left as it is.
+    /// The record cannot be read, or is of a newer format. The run must be left as it is.
     Unreadable(Error),
 }
 
@@ -55,6 +58,7 @@ impl RunDir {
         self.0.join(LOG)
     }
 
+    /// Returns the stored parameters' file, or that of an attempt with one-off overrides.
     pub(crate) fn params_file(&self, is_one_off: bool) -> PathBuf {
         self.0.join(if is_one_off { ATTEMPT_PARAMS } else { PARAMS })
     }
@@ -70,7 +74,7 @@ impl RunDir {
             .collect()
     }
 
-    /// True if it was not there before.
+    /// Makes the directory, and returns whether it is new.
     pub(crate) fn create(&self) -> Result<bool> {
         match files::in_folder(&self.0, || fs::create_dir(&self.0)) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
@@ -97,7 +101,7 @@ impl RunDir {
             }
             Err(error) => return Stored::Unreadable(Error::io("read", &path, &error)),
         };
-        // Checked as a whole, which is faster than string by string.
+        // Checking the whole text once is faster than letting serde check each string.
         let Ok(text) = std::str::from_utf8(&bytes) else { return Stored::Damaged };
         match serde_json::from_str::<Box<Record>>(text) {
             Ok(record) if (format::FIRST..=format::LATEST).contains(&record.format) => {
@@ -111,7 +115,7 @@ impl RunDir {
                     ))
                     .help("upgrade cargo exp; the run is untouched"),
                 ),
-                // It is whole, so it was written like this, and may well be of a run that is done.
+                // The JSON is complete, so this is no damage, and the run may well be done.
                 Ok(Version { .. }) if let Err(cause) = parsed => Stored::Unreadable(
                     Error::failure(format!(
                         "{} holds something newer than this cargo exp can read: {cause}",
@@ -128,7 +132,8 @@ impl RunDir {
         if let Stored::Record(record) = self.read() { Some(*record) } else { None }
     }
 
-    /// Only the holder of the claim may call this, so one name serves every draft.
+    /// Replaces the record, and with `is_durable` flushes it to disk first. Only the holder of the
+    /// claim may call this, so the draft needs no unique name.
     pub(crate) fn write(&self, record: &Record, is_durable: bool) -> Result {
         let (draft, path) = (self.0.join("exp.run.new"), self.0.join(RECORD));
         let written = File::create(&draft).and_then(|mut file| {
@@ -142,12 +147,13 @@ impl RunDir {
         published.cannot("write", &path)
     }
 
+    /// Saves a copy of a damaged record before it is replaced.
     pub(crate) fn keep_damaged_record(&self) -> Result {
         let path = self.0.join(RECORD);
         fs::copy(&path, path.with_added_extension("damaged")).map(drop).cannot("copy", &path)
     }
 
-    /// Files of somebody else's, where there is no record.
+    /// Returns whether the directory has no record but holds files that are not the tool's.
     pub(crate) fn is_foreign(&self) -> bool {
         let has_files = match files::entries(&self.0) {
             Ok(entries) => entries.iter().any(|entry| {
@@ -155,7 +161,8 @@ impl RunDir {
             }),
             Err(_) => files::symlink_metadata(&self.0).is_ok(),
         };
-        // The record comes before the program's files, so it is looked for after them.
+        // A launcher writes the record before its program writes files, so we look in reverse
+        // order.
         has_files && !self.has_record()
     }
 
@@ -167,8 +174,8 @@ impl RunDir {
         .help("move it away, or pass `--force` to set it aside; `cargo exp restore` brings it back")
     }
 
-    /// Tells this directory from one that was made in its place.
-    pub(crate) fn identity(&self) -> Option<Identity> {
+    /// Returns what tells this directory from a later one at the same path.
+    pub(crate) fn identity(&self) -> Option<DirIdentity> {
         files::metadata(&self.0).ok().map(|metadata| {
             (std::os::unix::fs::MetadataExt::ino(&metadata), metadata.created().ok())
         })
@@ -181,7 +188,7 @@ impl RunDir {
         let _ = fs::remove_dir(&self.0);
     }
 
-    /// What a typed program left to explain its failure.
+    /// Reads and removes the message that a typed program left to explain its failure.
     pub(crate) fn take_error(&self) -> Option<String> {
         let path = self.0.join(ERROR_FILE);
         let bytes = read_up_to(&path, 4096).ok()?;
@@ -189,6 +196,7 @@ impl RunDir {
         Some(String::from_utf8_lossy(&bytes).into_owned())
     }
 
+    /// Returns the steps done and the steps in all, as the program last reported them.
     pub(crate) fn progress(&self) -> Option<(u64, u64)> {
         files::read_json(&self.0.join(PROGRESS))
     }
@@ -201,7 +209,7 @@ impl RunDir {
         );
     }
 
-    /// The regular files in it, by their relative paths, sorted.
+    /// Lists the run's regular files by their relative paths, sorted.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         files::tree(&self.0)
             .into_iter()
