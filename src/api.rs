@@ -1,4 +1,4 @@
-//! Driving experiments from Rust.
+//! The library's interface for starting runs and reading results from Rust.
 
 use std::path::{Path, PathBuf};
 
@@ -145,37 +145,37 @@ pub struct StoredRun {
 }
 
 impl StoredRun {
-    /// Its short id.
+    /// The run's short id.
     #[must_use]
     pub fn id(&self) -> &str {
         &self.id
     }
 
-    /// Its group.
+    /// The run's group.
     #[must_use]
     pub fn group(&self) -> &str {
         &self.group
     }
 
-    /// Its name within the group.
+    /// The run's name within its group.
     #[must_use]
     pub fn label(&self) -> &str {
         &self.label
     }
 
-    /// Its directory, as an absolute path.
+    /// The run's directory, as an absolute path.
     #[must_use]
     pub fn dir(&self) -> &Path {
         &self.dir
     }
 
-    /// Where it stood when it was read.
+    /// The run's state at the time when it was read.
     #[must_use]
     pub fn state(&self) -> State {
         self.state
     }
 
-    /// The parameters that it last ran with, nested.
+    /// The parameters of the run's last attempt, as nested JSON.
     #[must_use]
     pub fn params(&self) -> &Value {
         &self.params

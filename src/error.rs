@@ -9,6 +9,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 pub(crate) type Result<T = ()> = std::result::Result<T, Error>;
 
+/// The tool's exit codes.
 pub(crate) mod exit {
     pub(crate) const FAILED: u8 = 1;
     pub(crate) const USAGE: u8 = 2;
@@ -46,7 +47,7 @@ pub(crate) enum Place {
     #[default]
     Unknown,
     Span(Arc<Source>, Range<usize>),
-    /// A flag, a variable or a line of a data file.
+    /// The value came from a flag, a variable or a line of a data file, which this names.
     Named(Arc<str>),
 }
 
@@ -72,7 +73,7 @@ impl fmt::Display for Place {
     }
 }
 
-/// As it is shown, which is all that a process without the file can use.
+/// A place is stored as the text that is shown, since a process without the file could use no more.
 impl serde::Serialize for Place {
     fn serialize<S: serde::Serializer>(
         &self,
@@ -100,7 +101,7 @@ struct Details {
     place: Place,
     notes: Vec<String>,
     help: Option<String>,
-    /// Problems found in the same pass, shown first.
+    /// Other problems that were found in the same pass, and are shown first.
     earlier: Vec<Error>,
 }
 
@@ -116,12 +117,12 @@ impl Error {
         }))
     }
 
-    /// A wrong call or configuration.
+    /// Creates an error for a wrong call or configuration, with exit code 2.
     pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self::new(exit::USAGE, message)
     }
 
-    /// The work could not be carried out.
+    /// Creates an error for work that could not be carried out, with exit code 1.
     pub(crate) fn failure(message: impl Into<String>) -> Self {
         Self::new(exit::FAILED, message)
     }
@@ -139,7 +140,7 @@ impl Error {
         }
     }
 
-    /// Keeps the more exact place if there is one already.
+    /// Sets the error's place, unless it has one already, which would be more exact.
     pub(crate) fn at(mut self, place: &Place) -> Self {
         if matches!(self.0.place, Place::Unknown) {
             self.0.place = place.clone();
@@ -157,6 +158,7 @@ impl Error {
         self
     }
 
+    /// Has the `earlier` errors shown before this one.
     pub(crate) fn after(mut self, earlier: Vec<Self>) -> Self {
         self.0.earlier = earlier;
         self
@@ -166,7 +168,7 @@ impl Error {
         &self.0.message
     }
 
-    /// The same for two reports of one mistake.
+    /// Returns a key that is equal for two reports of the same mistake.
     pub(crate) fn identity(&self) -> (String, String) {
         let place = match &self.0.place {
             Place::Span(source, span) => format!("{} {span:?}", source.path.display()),
@@ -233,7 +235,7 @@ impl<T> IoContext<T> for io::Result<T> {
     }
 }
 
-/// A path as a user would type it from here.
+/// Returns a path as a user would type it in the current folder.
 pub(crate) fn shown(path: &Path) -> String {
     let relative = std::env::current_dir().ok().and_then(|here| path.strip_prefix(here).ok());
     relative.filter(|path| !path.as_os_str().is_empty()).unwrap_or(path).display().to_string()

@@ -1,11 +1,11 @@
-//! Rendering the files of templates/, and those that users supply instead.
+//! Renders the Jinja files of templates/, and those that users supply in their place.
 
 use minijinja::syntax::SyntaxConfig;
 use minijinja::{AutoEscape, Environment, UndefinedBehavior, Value};
 
 use crate::error::{Error, Result};
 
-/// Nothing is escaped: `variables` come quoted for where they go.
+/// Renders `template`. Nothing is escaped, so the caller must quote `variables` for where they go.
 pub(crate) fn render(name: &str, template: &str, variables: impl Into<Value>) -> Result<String> {
     let render = || {
         let mut environment = Environment::new();

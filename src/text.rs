@@ -1,12 +1,13 @@
-//! Counts, sizes, durations and foreign text, for people.
+//! Formats counts, sizes and durations for people, and makes users' text safe to show.
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-/// `1 run`, `2 runs`.
+/// Returns a number with its noun, such as `1 run` or `2 runs`.
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// Formats a duration, such as `1.25s` or `3h 05m`.
 pub(crate) fn seconds(seconds: f64) -> String {
     let whole = std::time::Duration::try_from_secs_f64(seconds).unwrap_or_default().as_secs();
     match whole {
@@ -21,17 +22,17 @@ pub(crate) fn bytes(bytes: u64) -> String {
     indicatif::HumanBytes(bytes).to_string()
 }
 
-/// The first few names, and how many more there are.
+/// Lists the first three names, and says how many more there are.
 pub(crate) fn some_of<S: AsRef<str>>(names: &[S]) -> String {
     crate::runtime::suggest::first_of(names, 3)
 }
 
-/// One line with nothing in it that a terminal would obey.
+/// Returns `text` as one line, without anything that a terminal would take as a command.
 pub(crate) fn printable(text: &str) -> String {
     anstream::adapter::strip_str(text).to_string().replace(char::is_control, " ")
 }
 
-/// At most `width` columns, cut in the middle because labels differ at their ends.
+/// Shortens `text` to `width` columns. It cuts in the middle, because labels differ at their ends.
 pub(crate) fn fit(text: &str, width: usize) -> String {
     fn take(characters: impl Iterator<Item = char>, mut room: usize) -> Vec<char> {
         characters
@@ -50,7 +51,7 @@ pub(crate) fn fit(text: &str, width: usize) -> String {
     take(text.chars(), room / 2).into_iter().chain(['…']).chain(end.into_iter().rev()).collect()
 }
 
-/// A word that a POSIX shell reads back unchanged.
+/// Quotes `word` so that a POSIX shell reads it back unchanged.
 pub(crate) fn shell_word(word: &str) -> String {
     if !word.is_empty()
         && word
@@ -66,15 +67,15 @@ pub(crate) fn shell_line<S: AsRef<str>>(words: &[S]) -> String {
     words.iter().map(|word| shell_word(word.as_ref())).collect::<Vec<_>>().join(" ")
 }
 
-/// The first `digits` hex digits of the hash of `bytes`.
+/// Returns the first `digits` hex digits of the hash of `bytes`.
 pub(crate) fn digest(bytes: impl AsRef<[u8]>, digits: usize) -> String {
     blake3::hash(bytes.as_ref()).to_hex()[..digits].to_owned()
 }
 
-/// A fresh id. It starts with a letter, so that no reader takes it for a number.
+/// Returns a random id. It starts with a letter, so that no reader takes it for a number.
 pub(crate) fn new_id() -> String {
     const ALPHABET: &[u8] = b"abcdefghjkmnpqrstvwxyz0123456789";
-    // Seeded by the system through `RandomState`: many hosts make ids for one folder.
+    // Many hosts make ids for one folder, so the seed comes from the system, through `RandomState`.
     let seed = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), std::process::id());
     let mut random = fastrand::Rng::with_seed(seed);
     (0..10)
@@ -88,7 +89,7 @@ pub(crate) fn local_time(time: jiff::Timestamp) -> String {
         .to_string()
 }
 
-/// To the second.
+/// Formats a duration as `seconds` does, but without fractions.
 pub(crate) fn roughly(time: f64) -> String {
     if time < 60.0 { format!("{time:.0}s") } else { seconds(time) }
 }

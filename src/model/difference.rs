@@ -1,4 +1,4 @@
-//! One way in which a stored run differs from what would be run today.
+//! The ways in which a stored run can differ from what would be run today.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use super::RunName;
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Difference {
-    /// Something that the user declares. Only this makes a run `changed`; the rest make it `stale`.
+    /// A parameter or setting differs. Only this makes a run `changed`; the rest make it `stale`.
     Declared {
         what: String,
         then: String,
@@ -15,11 +15,11 @@ pub(crate) enum Difference {
     Binary,
     CargoEnv,
     Input(String),
-    /// An input that was declared after the run.
+    /// This input was declared after the run was made.
     NewInput(String),
     Needs,
-    /// Its attempts did not all have the same inputs, needed runs and variables.
-    Patchwork,
+    /// The run's attempts did not all have the same inputs, needed runs and variables.
+    MixedAttempts,
     /// A needed run is the same, but is itself changed or stale.
     FlaggedNeed(RunName),
 }
@@ -29,12 +29,13 @@ impl Difference {
         matches!(self, Self::Declared { .. })
     }
 
-    /// Whether an unfinished run's checkpoint is not to be built on. A new binary may be a bug fix.
+    /// Returns whether an unfinished run must start afresh. A new binary does not force that, since
+    /// it may be a bug fix.
     pub(crate) fn spoils_checkpoint(&self) -> bool {
         !matches!(self, Self::Binary | Self::FlaggedNeed(_))
     }
 
-    /// Whether running it again, and nothing else, would clear this.
+    /// Returns whether redoing this run alone would clear the difference.
     pub(crate) fn is_its_own(&self) -> bool {
         !matches!(self, Self::FlaggedNeed(_))
     }
@@ -49,7 +50,7 @@ impl fmt::Display for Difference {
             Self::Input(input) => write!(formatter, "the input {input} differs"),
             Self::NewInput(input) => write!(formatter, "the input {input} was not recorded"),
             Self::Needs => formatter.write_str("a needed run was redone or is not done"),
-            Self::Patchwork => {
+            Self::MixedAttempts => {
                 formatter.write_str("it was resumed with other inputs, needed runs or variables")
             }
             Self::FlaggedNeed(run) => {

@@ -1,4 +1,4 @@
-//! What happens during a launch.
+//! The events of a launch, which its workers send and its listeners show or pass on.
 
 use std::fmt;
 
@@ -28,22 +28,23 @@ pub(crate) enum Event {
         name: RunName,
         ending: Ending,
     },
-    /// So many more runs are expected, or fewer.
+    /// The number of runs to expect has changed by `runs`.
     Replanned {
         runs: isize,
     },
-    /// A search has another best trial, which this describes.
+    /// A search has a new best trial, which `trial` describes.
     Best {
         search: RunName,
         trial: String,
     },
-    /// Not a run's own doing: a stop under way, a backup that failed.
+    /// A note about the launch as a whole, such as that it is stopping.
     Remark(String),
     /// An error that fails the launch but belongs to no run, as when a search gives up.
     #[allow(dead_code, reason = "searches are about to send it")]
     Failed(Error),
 }
 
+/// How a run's part in a launch ended.
 pub(crate) enum Ending {
     Ran { state: State, reason: Option<String>, seconds: Option<f64>, log_offset: u64 },
     Skipped(Skip),
@@ -55,12 +56,12 @@ pub(crate) enum Ending {
 /// Why a job was not executed after all.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Skip {
-    /// It has its result.
+    /// The run has its result already.
     Ended(State),
     Deleted,
-    /// Another launcher has made another run of it.
+    /// Another launcher has replaced the run by a new one.
     Replaced,
-    /// Another process has it, and this says which.
+    /// Another process holds the run. The text says which.
     Held(String),
     Scheduled {
         state: State,

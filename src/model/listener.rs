@@ -1,4 +1,4 @@
-//! Who hears of the events of a launch.
+//! Hands the events of a launch to its listeners: the terminal, Slack, the log file and the backup.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -7,13 +7,14 @@ use super::event::Event;
 use super::summary::Summary;
 
 const TICK: Duration = Duration::from_millis(100);
+/// The pause after a burst of events, during which the next burst gathers.
 const GATHERING: Duration = Duration::from_millis(8);
 
 pub(crate) trait Listener {
-    /// `summary` counts this event already.
+    /// Handles an event, which `summary` counts already.
     fn event(&mut self, event: &Event, summary: &Summary);
 
-    /// Called when no more events are waiting, and several times a second.
+    /// Does periodic work. It is called after each burst of events, and several times a second.
     fn tick(&mut self, _summary: &Summary) {}
 
     fn close(&mut self, _summary: &Summary) {}
@@ -43,7 +44,7 @@ impl Listeners {
         self.all.iter_mut().for_each(|listener| listener.event(event, &self.summary));
     }
 
-    /// The runs that have yet to end.
+    /// Returns how many runs have yet to end.
     pub(crate) fn remaining(&self) -> usize {
         self.summary.remaining()
     }
@@ -53,7 +54,7 @@ impl Listeners {
         self.all.iter_mut().for_each(|listener| listener.tick(&self.summary));
     }
 
-    /// Until every sender is gone.
+    /// Passes on `events` until all their senders are gone.
     pub(crate) fn listen(&mut self, events: &Receiver<Event>) {
         const BURST: usize = 1000;
         loop {

@@ -1,4 +1,9 @@
-//! The nouns that the other folders share. Nothing here reads a manifest or touches a disk.
+//! The plain data that the other folders share: a run's name, record, state and origin, and the
+//! events of a launch.
+//!
+//! Planning, storing, executing and reporting all speak of the same things, and these types let
+//! them do so without importing each other. Nothing here reads a manifest or touches a disk. Many
+//! of the types are serialised into records, so their serialised names must never change.
 
 pub(crate) mod difference;
 pub(crate) mod event;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) const TMP_FOLDER: &str = "_tmp";
 
-/// `GROUP/LABEL`, or `_tmp/LAUNCH/GROUP/LABEL`.
+/// A run's name: `GROUP/LABEL`, or `_tmp/LAUNCH/GROUP/LABEL` for a temporary run.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(transparent)]
 pub(crate) struct RunName(Arc<str>);
@@ -25,7 +25,7 @@ impl RunName {
         self.0.split('/').next() == Some(TMP_FOLDER)
     }
 
-    /// `GROUP/LABEL`, also of a temporary run.
+    /// Returns `GROUP/LABEL`, without the prefix of a temporary run.
     pub(crate) fn regular(&self) -> &str {
         if self.is_tmp() { self.0.splitn(3, '/').nth(2).unwrap_or_default() } else { &self.0 }
     }

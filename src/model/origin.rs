@@ -16,14 +16,14 @@ use crate::params::template::Template;
 pub(crate) struct Origin<'a> {
     pub(crate) params: &'a Params,
     pub(crate) recipe: &'a Recipe,
-    /// What `{workers}` stands for, if that is known.
+    /// The value of `{workers}`, if it is known.
     pub(crate) workers: Option<u32>,
     pub(crate) resolved: &'a Resolved,
     pub(crate) overlaid: &'a Overlaid,
 }
 
-/// What presets and machine files set today. A record of the first release does not tell
-/// those settings from the manifest's, so they are not held against it.
+/// The settings that presets and machine files make today. A record from before format 2 does not
+/// tell those from the manifest's, so a difference in them does not make its run `changed`.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Overlaid {
     pub(crate) env: Vec<String>,
@@ -31,13 +31,13 @@ pub(crate) struct Overlaid {
 }
 
 impl<'a> Origin<'a> {
-    /// Of which nothing is known but what was declared.
+    /// Creates an origin of which only the declaration is known.
     pub(crate) fn declared(params: &'a Params, recipe: &'a Recipe) -> Self {
         static NOTHING: Overlaid = Overlaid { env: Vec::new(), wrapper: false };
         Self { params, recipe, workers: None, resolved: &resolved::UNKNOWN, overlaid: &NOTHING }
     }
 
-    /// How `now` differs from this. Nothing if it would make the same run.
+    /// Lists how `now` differs from this origin. The list is empty if both make the same run.
     pub(crate) fn compare(self, now: Origin<'_>) -> Vec<Difference> {
         let mut differences = Vec::new();
         let mut changed = |what: &str, then: Option<&Value>, now: Option<&Value>| {
@@ -59,7 +59,7 @@ impl<'a> Origin<'a> {
         differences
     }
 
-    /// Each by its key in the manifest, with what it was and what it is.
+    /// Lists the settings that differ, each as its manifest key, its old value and its new one.
     fn recipe_changes(self, now: Origin<'_>) -> Vec<(String, Option<Value>, Option<Value>)> {
         let has_same_workers = self.workers.zip(now.workers).is_none_or(|(then, now)| then == now);
         if std::ptr::eq(self.recipe, now.recipe) && has_same_workers {
@@ -74,7 +74,7 @@ impl<'a> Origin<'a> {
                 if let Some(Value::Object(env)) = side.get_mut("env") {
                     env.retain(|name, _| !now.overlaid.env.contains(name));
                 }
-                // A wrapper that such a record has may have come from a machine file.
+                // The wrapper in such an old record may have come from a machine file.
                 if now.overlaid.wrapper || !self.recipe.wrapper.is_empty() {
                     side.remove("wrapper");
                 }
@@ -89,7 +89,7 @@ impl<'a> Origin<'a> {
     }
 }
 
-/// The parts of a recipe that make another run when they change, by their keys in the manifest.
+/// Returns the settings of a recipe whose change makes a run `changed`, by their manifest keys.
 fn declared(recipe: &Recipe, workers: Option<u32>) -> BTreeMap<String, Value> {
     let filled = |template: &Template| {
         workers.map_or_else(
@@ -128,7 +128,8 @@ fn declared(recipe: &Recipe, workers: Option<u32>) -> BTreeMap<String, Value> {
     parts
 }
 
-/// The respects in which runs that are pooled as repetitions were not made alike. What a run was vouched for counts as what made it.
+/// Lists the respects, such as `binary`, in which runs that are pooled as repetitions were not made
+/// alike. After `touch`, a run counts as made by what it was touched for.
 pub(crate) fn mixture<'a>(origins: impl IntoIterator<Item = Origin<'a>>) -> Vec<&'static str> {
     let mut respects = BTreeSet::new();
     // A value that one run's record lacks must not hide that two others differ in it.

@@ -1,10 +1,11 @@
-//! Sharing what neighbouring runs have alike, which saves both memory and work.
+//! A tiny cache of recent values. Neighbouring runs have much in common, and sharing it saves both
+//! memory and work.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-const KEPT: usize = 8;
+const CAPACITY: usize = 8;
 
 /// The last few values that a thread has met.
 pub(crate) struct Recent<T>(RefCell<VecDeque<T>>);
@@ -20,13 +21,14 @@ impl<T: Clone> Recent<T> {
 
     pub(crate) fn add(&self, value: T) -> T {
         let mut recent = self.0.borrow_mut();
-        recent.truncate(KEPT - 1);
+        recent.truncate(CAPACITY - 1);
         recent.push_front(value.clone());
         value
     }
 }
 
 impl<T: PartialEq> Recent<Arc<T>> {
+    /// Returns a recent value that equals `value`, or else remembers this one.
     pub(crate) fn shared(&self, value: T) -> Arc<T> {
         self.find(|known| **known == value).unwrap_or_else(|| self.add(Arc::new(value)))
     }

@@ -1,4 +1,5 @@
-//! What a declaration comes to when a run is made: the half of its origin that can go stale.
+//! The binary, inputs and needed runs that a declaration resolved to when a run was made. If they
+//! differ today, the run is stale.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +12,8 @@ use super::difference::Difference;
 /// The hash of each input, by its path or glob.
 pub(crate) type InputHashes = BTreeMap<String, String>;
 
-/// `None` is unknown, and never counts as a difference.
+/// What a declaration resolved to. A part that is `None` is unknown, and never counts as a
+/// difference.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Resolved {
@@ -23,6 +25,7 @@ pub(crate) struct Resolved {
     pub(crate) needs: Option<Needed>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) flagged_needs: Option<FlaggedNeeds>,
+    /// True if the run's attempts did not all have the same inputs, needed runs and variables.
     #[serde(skip)]
     pub(crate) is_patchwork: bool,
 }
@@ -41,7 +44,7 @@ pub(super) static UNKNOWN: Resolved = Resolved {
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Needed {
     Nothing,
-    /// A hash of their ids and attempts.
+    /// All are done. This is a hash of their ids and attempts.
     Done(String),
     /// One of them is not done, or is about to be redone.
     Unmet,
@@ -51,11 +54,12 @@ pub(crate) enum Needed {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FlaggedNeeds {
     pub(crate) first: RunName,
-    /// Of how they differ, so that vouching for a run does not cover what changes in them later.
+    /// A hash of how they differ, so that `touch` does not also cover their later changes.
     pub(crate) hash: String,
 }
 
-/// What an attempt notes of it, beside its binary and its needs. The first release noted none.
+/// The parts of `Resolved` that an attempt records beside its binary and its needs. Records from
+/// before format 2 have none.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Dependencies {
@@ -65,7 +69,8 @@ pub(crate) struct Dependencies {
     pub(crate) inputs: InputHashes,
 }
 
-/// The user's word that a result stands for these, although others made it.
+/// What `touch` records: the user's word that a result also holds for another binary or other
+/// inputs.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Vouch {
     pub(crate) time: Timestamp,
@@ -99,7 +104,7 @@ impl Resolved {
         {
             differences.push(Difference::FlaggedNeed(now.first.clone()));
         }
-        differences.extend(self.is_patchwork.then_some(Difference::Patchwork));
+        differences.extend(self.is_patchwork.then_some(Difference::MixedAttempts));
         differences
     }
 }

@@ -1,4 +1,4 @@
-//! How the work tells the user things without knowing of a terminal.
+//! The interface through which lower layers tell the user things without knowing of a terminal.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -8,12 +8,12 @@ use super::summary::Summary;
 use crate::error::{Error, Result};
 
 pub(crate) enum Message<'a> {
-    /// A verb and the rest, as in Cargo's `Compiling foo`.
+    /// A verb and the rest of the line, as in Cargo's `Compiling foo`.
     Status(&'a str, String),
     Note(String),
     Warning(String),
     Error(&'a Error),
-    /// Details that are not the command's data.
+    /// Lines of detail, which go to standard error because they are not the command's data.
     Lines(&'a [String]),
 }
 
@@ -32,10 +32,10 @@ pub(crate) struct ProgressView {
 pub(crate) trait Screen: Sync {
     fn show(&self, message: Message<'_>);
 
-    /// The command's data, which a script may be reading.
+    /// Prints the command's data, which a script may be reading.
     fn data(&self, lines: &[String]) -> Result;
 
-    /// The listener that shows a launch whose runs lie in `output_dir`.
+    /// Returns the listener that shows the progress of a launch whose runs lie in `output_dir`.
     fn progress(
         &self,
         output_dir: &Path,

@@ -1,4 +1,4 @@
-//! Where a run stands.
+//! The states of a run.
 
 use serde::{Deserialize, Serialize};
 
@@ -48,7 +48,7 @@ impl State {
         }
     }
 
-    /// Whether it has its result, and is not run again unasked.
+    /// Returns whether the run has its result, and so is not run again unasked.
     pub(crate) fn is_final(self) -> bool {
         matches!(self, Self::Done | Self::Stopped)
     }

@@ -1,4 +1,4 @@
-//! The counts of a launch.
+//! Counts the runs of a launch by how they ended.
 
 use super::event::Ending;
 use super::outcome::Blocker;
@@ -40,7 +40,8 @@ impl Summary {
             Ending::Ran { state: State::Failed, .. } | Ending::Refused(_) => &mut self.failed,
             Ending::Ran { state: State::Stopped, .. } => &mut self.stopped,
             Ending::Ran { .. } | Ending::Cancelled => &mut self.interrupted,
-            // An expected limit fails no launch, not through the runs that it holds up either.
+            // A run that hits an expected limit does not fail the launch, and nor do those that
+            // need it.
             Ending::Skipped(_) | Ending::Blocked(Blocker { state: State::Stopped, .. }) => {
                 &mut self.skipped
             }
@@ -68,7 +69,8 @@ impl Summary {
         self.signal.map_or(if self.is_success() { 0 } else { exit::FAILED }, exit::signal)
     }
 
-    /// Such as `3 done, 1 failed`. `rest` names the runs that have not ended.
+    /// Returns a text such as `3 done, 1 failed`. `rest` is the word for the runs that have not
+    /// ended.
     pub(crate) fn counts(&self, rest: &str) -> String {
         let parts = [
             (self.stopped, "stopped"),
