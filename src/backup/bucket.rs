@@ -1,4 +1,4 @@
-//! Google Cloud Storage, through its JSON API.
+//! A client for a bucket of Google Cloud Storage, through its JSON API.
 
 mod upload;
 
@@ -9,7 +9,7 @@ use std::time::Duration;
 use reqwest::blocking::{RequestBuilder, Response};
 use reqwest::{Method, Url};
 
-use super::fault::{Fault, Reach, Result};
+use super::fault::{Fault, FaultKind, Result};
 use super::token::Tokens;
 use crate::http::{self, HttpClient, escaped};
 use upload::Content;
@@ -22,24 +22,24 @@ pub(super) struct Bucket {
     client: HttpClient,
     server: Url,
     name: String,
-    /// Empty, or ending in `/`.
+    /// What comes before each object's name. It is empty, or ends in `/`.
     prefix: String,
     project: Option<String>,
     tokens: Tokens,
     /// The MD5 of each object that has been listed or written.
     objects: HashMap<String, String>,
     is_listed: bool,
-    /// Where each unfinished upload goes on, by name and MD5.
+    /// The address at which each unfinished upload goes on, by the object's name and MD5.
     sessions: HashMap<(String, String), Url>,
 }
 
-/// Before try number `attempt`, counted from 0.
+/// Waits before try number `attempt`, counted from 0.
 fn pause(attempt: u32) {
     std::thread::sleep(FIRST_PAUSE * ((1 << attempt) - 1));
 }
 
 impl Bucket {
-    /// `location` is `BUCKET/PREFIX`.
+    /// Prepares a client for `location`, which is `BUCKET/PREFIX`. Nothing is sent yet.
     pub(super) fn open(location: &str, project: Option<String>) -> Result<Self> {
         let emulator = std::env::var("STORAGE_EMULATOR_HOST").ok().filter(|host| !host.is_empty());
         let server = match &emulator {
@@ -48,7 +48,8 @@ impl Bucket {
             None => "https://storage.googleapis.com".to_owned(),
         };
         let server = http::parse_url(&server).map_err(|error| {
-            Reach::Setup.because(format!("STORAGE_EMULATOR_HOST is not a valid address: {error}"))
+            FaultKind::Setup
+                .because(format!("STORAGE_EMULATOR_HOST is not a valid address: {error}"))
         })?;
         let (name, prefix) = location.split_once('/').unwrap_or((location, ""));
         let prefix = prefix
@@ -60,7 +61,7 @@ impl Bucket {
         let tokens = Tokens::new(&server, emulator.is_some(), given.as_deref());
         Ok(Self {
             client: HttpClient::new(&server, tokens.may_send_any(), TIMEOUT)
-                .map_err(|cause| Reach::Setup.because(cause))?,
+                .map_err(|cause| FaultKind::Setup.because(cause))?,
             tokens,
             server,
             name: name.to_owned(),
@@ -72,7 +73,7 @@ impl Bucket {
         })
     }
 
-    /// The path of the bucket's objects.
+    /// Returns the API's path of the bucket's objects.
     fn path(&self) -> String {
         format!("storage/v1/b/{}/o", escaped(&self.name))
     }
@@ -85,19 +86,21 @@ impl Bucket {
         self.client.request(method, url)
     }
 
-    /// Tries again while the fault may pass.
+    /// Sends a request as `send_once` does, and tries again during an outage.
     fn send(&mut self, harmless: &[u16], request: &RequestBuilder) -> Result<Response> {
         let mut attempt = 0;
         loop {
             match self.send_once(harmless, request) {
-                Err(fault) if fault.reach == Reach::Outage && attempt + 1 < TRIES => attempt += 1,
+                Err(fault) if fault.kind == FaultKind::Outage && attempt + 1 < TRIES => {
+                    attempt += 1;
+                }
                 other => return other,
             }
             pause(attempt);
         }
     }
 
-    /// An answer whose status is `harmless` is no error.
+    /// Sends a request, and turns a failing status into a fault unless it is among `harmless`.
     fn send_once(&mut self, harmless: &[u16], request: &RequestBuilder) -> Result<Response> {
         let mut response = self.authorized(request)?;
         if response.status() == 401 && self.tokens.discard() {
@@ -112,21 +115,23 @@ impl Bucket {
             answer["error"]["message"].as_str().map(|text| format!(": {text}")).unwrap_or_default();
         let is_damaged =
             ["md5", "checksum", "hash"].iter().any(|word| said.to_lowercase().contains(word));
-        let reach = match status.as_u16() {
-            400 if is_damaged => Reach::Outage,
-            408 | 429 | 500.. => Reach::Outage,
-            400 | 403 | 409..=499 => Reach::File,
-            _ => Reach::Setup,
+        let kind = match status.as_u16() {
+            400 if is_damaged => FaultKind::Outage,
+            408 | 429 | 500.. => FaultKind::Outage,
+            400 | 403 | 409..=499 => FaultKind::File,
+            _ => FaultKind::Setup,
         };
-        Err(reach.because(format!("the bucket `{}` answered {status}{said}", self.name)))
+        Err(kind.because(format!("the bucket `{}` answered {status}{said}", self.name)))
     }
 
+    /// Sends a copy of the request with the current token.
     fn authorized(&mut self, request: &RequestBuilder) -> Result<Response> {
-        let mut request =
-            request.try_clone().ok_or_else(|| Reach::File.because("the request is not valid"))?;
+        let mut request = request
+            .try_clone()
+            .ok_or_else(|| FaultKind::File.because("the request is not valid"))?;
         if let Some(token) = self.tokens.current()? {
-            request =
-                http::with_token(request, &token).map_err(|cause| Reach::Setup.because(cause))?;
+            request = http::with_token(request, &token)
+                .map_err(|cause| FaultKind::Setup.because(cause))?;
         }
         if let Some(project) = &self.project {
             request = request.header("x-goog-user-project", project);
@@ -135,15 +140,15 @@ impl Bucket {
     }
 
     fn unreachable(&self, cause: &str) -> Fault {
-        Reach::Outage.because(format!("cannot reach the bucket `{}`: {cause}", self.name))
+        FaultKind::Outage.because(format!("cannot reach the bucket `{}`: {cause}", self.name))
     }
 
-    /// Whether there was one to remove.
+    /// Removes an object, and returns whether it existed.
     pub(super) fn remove(&mut self, object: &str) -> Result<bool> {
         let name = format!("{}{object}", self.prefix);
         let request =
             self.request(Method::DELETE, &format!("{}/{}", self.path(), escaped(&name)), None);
-        // Whoever may not remove an object may not replace it either, and hears so then.
+        // A user who may not remove an object may not replace it either, and gets that error next.
         let status = self.send(&[403, 404], &request)?.status();
         if status != 403 {
             self.objects.remove(&name);
@@ -151,14 +156,14 @@ impl Bucket {
         Ok(status.is_success())
     }
 
-    /// Without `replaces`, an object that exists stays as it is.
+    /// Uploads a file. Without `replaces`, an object that exists stays as it is.
     ///
     /// What is known to be there is not written again: a name takes one write a second, and
     /// replacing needs more rights than creating.
     pub(super) fn put(&mut self, object: &str, source: &Path, replaces: bool) -> Result {
         let name = format!("{}{object}", self.prefix);
         if name.len() > 1024 || name.contains(['\r', '\n']) {
-            return Err(Reach::Unfit.because("Cloud Storage allows no line break in a name, and at most 1,024 bytes; rename it, or leave it out of `include`"));
+            return Err(FaultKind::Unfit.because("Cloud Storage allows no line break in a name, and at most 1,024 bytes; rename it, or leave it out of `include`"));
         }
         let content = Content::of(source)?;
         if self.objects.get(&name) != Some(&content.md5)
@@ -169,11 +174,11 @@ impl Bucket {
         Ok(())
     }
 
-    /// Whether the object has the file's content.
+    /// Returns whether the object has the same content as the file.
     pub(super) fn has(&mut self, object: &str, source: &Path) -> Result<bool> {
         if !self.is_listed {
             self.list().map_err(|fault| {
-                if fault.stops_all() { fault } else { Reach::Setup.because(fault.to_string()) }
+                if fault.stops_all() { fault } else { FaultKind::Setup.because(fault.to_string()) }
             })?;
             self.is_listed = true;
         }

@@ -2,11 +2,12 @@
 
 use std::fmt;
 
+/// How much of the backup a fault prevents.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Reach {
+pub(crate) enum FaultKind {
     /// The file can never be stored there, as with a name that the service forbids.
     Unfit,
-    /// Other files may well succeed.
+    /// This file failed, but others may well succeed.
     File,
     /// Nothing will succeed for now.
     Outage,
@@ -15,29 +16,30 @@ pub(crate) enum Reach {
 }
 
 pub(crate) struct Fault {
-    pub(crate) reach: Reach,
+    pub(crate) kind: FaultKind,
     cause: String,
 }
 
 pub(super) type Result<T = ()> = std::result::Result<T, Fault>;
 
-impl Reach {
+impl FaultKind {
     pub(super) fn because(self, cause: impl Into<String>) -> Fault {
-        Fault { reach: self, cause: cause.into() }
+        Fault { kind: self, cause: cause.into() }
     }
 }
 
 impl Fault {
+    /// Returns whether it is pointless to try other files now.
     pub(crate) fn stops_all(&self) -> bool {
-        matches!(self.reach, Reach::Outage | Reach::Setup)
+        matches!(self.kind, FaultKind::Outage | FaultKind::Setup)
     }
 
-    /// Names the file, if the fault is that file's.
+    /// Adds the file's name to the message, if the fault concerns only that file.
     pub(super) fn of(self, file: &str) -> Self {
         if self.stops_all() {
             return self;
         }
-        self.reach.because(format!("cannot copy `{}`: {}", file.escape_debug(), self.cause))
+        self.kind.because(format!("cannot copy `{}`: {}", file.escape_debug(), self.cause))
     }
 }
 

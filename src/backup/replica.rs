@@ -1,4 +1,4 @@
-//! Which of a run's files are copied, and where to.
+//! Chooses which of a run's files are copied, and copies them to a folder or a bucket.
 
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use globset::{Glob, GlobSet};
 
 use super::bucket::Bucket;
-use super::fault::{Fault, Reach, Result};
+use super::fault::{Fault, FaultKind, Result};
 use crate::manifest::top::Backup;
 use crate::model::RunName;
 use crate::store::Store;
@@ -24,7 +24,7 @@ pub(crate) struct Replica {
     destination: Destination,
     include: GlobSet,
     store: Store,
-    /// The runs that have a version among `seen_asides`.
+    /// The runs of which an earlier version was set aside, as far as `seen_asides` tells.
     replaced: HashSet<RunName>,
     seen_asides: HashSet<PathBuf>,
 }
@@ -33,13 +33,13 @@ impl Replica {
     pub(crate) fn open(settings: &Backup, workspace: &Path, store: &Store) -> Result<Self> {
         let include =
             GlobSet::new(settings.include.iter().filter_map(|pattern| Glob::new(pattern).ok()))
-                .map_err(|error| Reach::Setup.because(error.to_string()))?;
+                .map_err(|error| FaultKind::Setup.because(error.to_string()))?;
         let destination = match settings.url.strip_prefix("gs://") {
             Some(location) => {
                 Destination::Bucket(Box::new(Bucket::open(location, settings.project.clone())?))
             }
             None if workspace.join(&settings.url).starts_with(store.root()) => {
-                return Err(Reach::Setup.because("the backup folder lies in the output folder"));
+                return Err(FaultKind::Setup.because("the backup folder lies in the output folder"));
             }
             None => Destination::Folder(workspace.join(&settings.url)),
         };
@@ -52,7 +52,7 @@ impl Replica {
         })
     }
 
-    /// The files to copy, the record last, and the names of all files that may hold its metrics.
+    /// Returns the files to copy, with the record last, and the names of all that may hold metrics.
     fn files(&self, name: &RunName) -> (Vec<String>, Vec<String>) {
         let dir = self.store.run(name);
         let sources = dir.record().map(|record| record.recipe.metrics.clone()).unwrap_or_default();
@@ -72,7 +72,7 @@ impl Replica {
         (files, metrics)
     }
 
-    /// The files that the replica lacks or has otherwise, and how many it has.
+    /// Returns the run's files that are missing or differ in the replica, and how many are current.
     pub(crate) fn compare(&mut self, name: &RunName) -> Result<(Vec<String>, usize)> {
         let (mut lacking, mut current) = (Vec::new(), 0);
         for file in self.files(name).0 {
@@ -87,8 +87,8 @@ impl Replica {
 
     /// Copies the files of a run, or only those that are `lacking`. Returns the faults of single files.
     ///
-    /// A record in the replica vouches for the files beside it. So one that is about to be replaced
-    /// goes first, with the metrics that only it had, and the new one comes last.
+    /// A record in the replica promises that the files beside it are complete. So the old record is
+    /// removed first, with the metric files that only its run had, and the new one is copied last.
     pub(crate) fn update(
         &mut self,
         name: &RunName,
@@ -113,11 +113,12 @@ impl Replica {
             }
         }
         if version() != before {
-            faults
-                .push(Reach::File.because(format!("{name} was started again while it was copied")));
+            faults.push(
+                FaultKind::File.because(format!("{name} was started again while it was copied")),
+            );
         }
-        // A file that can never be there must not keep the run from being whole for ever.
-        if has_record && faults.iter().all(|fault| fault.reach == Reach::Unfit) {
+        // A file that can never be stored must not hold back the record for ever.
+        if has_record && faults.iter().all(|fault| fault.kind == FaultKind::Unfit) {
             match self.put(name, RECORD) {
                 Err(fault) if fault.stops_all() => return Err(fault),
                 other => faults.extend(other.err()),
@@ -134,7 +135,8 @@ impl Replica {
             }
             Destination::Folder(_) => self.put(name, PARAMS),
             Destination::Bucket(bucket) => {
-                // Not every server that speaks this API heeds the condition, so what is known here counts too.
+                // Not every server with this API honours "create only", so runs that were replaced
+                // here are skipped.
                 let new = self
                     .store
                     .aside_folders()
@@ -155,19 +157,19 @@ impl Replica {
         }
     }
 
-    /// Whether there was such a file.
+    /// Removes a file from the replica, and returns whether it existed.
     fn remove(&mut self, name: &RunName, file: &str) -> Result<bool> {
         match &mut self.destination {
             Destination::Bucket(bucket) => bucket.remove(&format!("{name}/{file}")),
             Destination::Folder(folder) => {
                 let path = folder.join(name.as_str()).join(file);
-                // A link to the run itself would take the only copy.
+                // If the replica links to the run itself, removing would take the only copy.
                 let source = self.store.run(name).path().join(file);
                 if !path.is_file() || path.canonicalize().ok() == source.canonicalize().ok() {
                     return Ok(false);
                 }
                 fs::remove_file(&path).map(|()| true).map_err(|cause| {
-                    Reach::File.because(format!("cannot replace {}: {cause}", path.display()))
+                    FaultKind::File.because(format!("cannot replace {}: {cause}", path.display()))
                 })
             }
         }
@@ -191,15 +193,15 @@ impl Replica {
         let (source, object) = (self.store.run(name).path().join(file), format!("{name}/{file}"));
         let copied = match &mut self.destination {
             _ if file.contains(char::REPLACEMENT_CHARACTER) && !source.exists() => {
-                Err(Reach::Unfit
+                Err(FaultKind::Unfit
                     .because("its name is not UTF-8; rename it, or leave it out of `include`"))
             }
             Destination::Bucket(bucket) => bucket.put(&object, &source, true),
             Destination::Folder(folder) => {
                 copy(&source, &folder.join(&object)).map_err(|cause| match cause.kind() {
-                    ErrorKind::InvalidFilename => Reach::Unfit.because(cause.to_string()),
-                    _ if folder.is_dir() => Reach::File.because(cause.to_string()),
-                    _ => Reach::Setup
+                    ErrorKind::InvalidFilename => FaultKind::Unfit.because(cause.to_string()),
+                    _ if folder.is_dir() => FaultKind::File.because(cause.to_string()),
+                    _ => FaultKind::Setup
                         .because(format!("cannot copy to {}: {cause}", folder.display())),
                 })
             }
@@ -208,7 +210,8 @@ impl Replica {
     }
 }
 
-/// Whole or not at all, and with the source's time, by which a later call sees that it is current.
+/// Copies a file atomically. The copy gets the source's time, by which `has` sees that it is
+/// current.
 fn copy(source: &Path, target: &Path) -> io::Result<()> {
     let folder = target.parent().unwrap_or(target);
     fs::create_dir_all(folder)?;

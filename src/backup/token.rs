@@ -1,20 +1,20 @@
-//! The access token for Cloud Storage, and who may see it.
+//! Finds the access token for Cloud Storage, and decides which servers may see it.
 
 use std::time::{Duration, Instant};
 
 use reqwest::Url;
 
-use super::fault::{Reach, Result};
+use super::fault::{FaultKind, Result};
 use crate::{http, platform};
 
-/// Well within the hour that a token lasts.
-const LIFE: Duration = Duration::from_mins(10);
+/// A token from `gcloud` is fetched again after this long, well within the hour that it lasts.
+const RENEW_AFTER: Duration = Duration::from_mins(10);
 
 pub(super) struct Tokens {
-    /// From the variable, until the server refuses it.
+    /// The token from `GOOGLE_OAUTH_ACCESS_TOKEN`, until the server refuses it.
     given: Option<String>,
     has_expired: bool,
-    /// `None` for a server that must not get the user's login.
+    /// Fetches the token of the user's login. It is `None` for a server that must not get that.
     fetch: Option<fn() -> Option<String>>,
     fetched: Option<(String, Instant)>,
 }
@@ -25,7 +25,8 @@ fn from_gcloud() -> Option<String> {
 }
 
 impl Tokens {
-    /// An emulator never gets the token of `gcloud`, and no token crosses a network unencrypted.
+    /// Chooses the sources of tokens for `server`. An emulator never gets the token of `gcloud`,
+    /// and no token crosses a network unencrypted.
     pub(super) fn new(server: &Url, is_emulator: bool, given: Option<&str>) -> Self {
         let is_private = http::is_encrypted(server) || http::is_loopback(server);
         let given = given.map(str::trim).filter(|token| is_private && !token.is_empty());
@@ -46,14 +47,14 @@ impl Tokens {
         let Some(fetch) = self.fetch.filter(|_| self.given.is_none()) else {
             return Ok(self.given.clone());
         };
-        if self.fetched.as_ref().is_none_or(|(_, time)| time.elapsed() >= LIFE) {
+        if self.fetched.as_ref().is_none_or(|(_, time)| time.elapsed() >= RENEW_AFTER) {
             let lack = if self.has_expired {
                 "the token has expired or is not valid"
             } else {
                 "there is no token"
             };
             let token = fetch().ok_or_else(|| {
-                Reach::Setup.because(format!(
+                FaultKind::Setup.because(format!(
                     "{lack}: set GOOGLE_OAUTH_ACCESS_TOKEN, or log in with `gcloud auth login`"
                 ))
             })?;
@@ -62,7 +63,7 @@ impl Tokens {
         Ok(self.fetched.as_ref().map(|(token, _)| token.clone()))
     }
 
-    /// The server has refused the current one. Returns whether another can be asked for.
+    /// Forgets a token that the server has refused, and returns whether another can be fetched.
     pub(super) fn discard(&mut self) -> bool {
         if self.fetch.is_some() {
             (self.given, self.fetched, self.has_expired) = (None, None, true);

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use super::fault::{Fault, Reach};
+use super::fault::{Fault, FaultKind};
 use super::replica::Replica;
 use crate::manifest::top::Backup;
 use crate::model::RunName;
@@ -15,19 +15,20 @@ use crate::model::screen::Screen;
 use crate::model::summary::Summary;
 use crate::store::Store;
 
-/// After an outage, so that a dead server is not waited for once per run. It doubles.
+/// The first pause during an outage, so that a dead server is not waited for once per run. It
+/// doubles.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_mins(1);
 /// How long an outage may hold up the end of a launch.
 const LAST_WAIT: Duration = Duration::from_secs(10);
-/// For a launcher that was told to stop.
-const PATIENCE: Duration = Duration::from_secs(3);
+/// How long a launcher that was told to stop still waits for the backup.
+const WAIT_WHEN_STOPPED: Duration = Duration::from_secs(3);
 
-/// Copies on a thread of its own.
+/// The listener that queues runs for a thread that copies them.
 pub(crate) struct Uploader {
     /// A run, and whether it has ended.
     queue: Option<Sender<(RunName, bool)>>,
-    /// Closes when the thread ends.
+    /// This channel closes when the thread ends.
     finished: Receiver<()>,
     screen: &'static dyn Screen,
 }
@@ -62,16 +63,17 @@ impl Uploader {
     }
 }
 
-/// The runs that are yet to be copied. One stays here until an outage is over.
+/// The runs that are yet to be copied. During an outage they wait here.
 struct Backlog {
     replica: Replica,
     /// A run, and whether it has ended.
     waiting: VecDeque<(RunName, bool)>,
-    /// Those that wait and have ended.
+    /// The waiting runs that have ended.
     ended: HashSet<RunName>,
 }
 
 impl Backlog {
+    /// Copies runs until the launch is over, and then tries a little longer to finish.
     fn follow(&mut self, runs: &Receiver<(RunName, bool)>, warn: &mut dyn FnMut(&Fault)) {
         let mut pause = FIRST_PAUSE;
         loop {
@@ -86,7 +88,7 @@ impl Backlog {
                 pause = FIRST_PAUSE;
                 continue;
             };
-            if fault.reach == Reach::Setup || pause == LONGEST_PAUSE {
+            if fault.kind == FaultKind::Setup || pause == LONGEST_PAUSE {
                 warn(&fault);
             }
             if !self.wait(runs, pause) {
@@ -99,7 +101,7 @@ impl Backlog {
             match self.copy_next(warn) {
                 Ok(()) => last_success = Instant::now(),
                 Err(fault)
-                    if fault.reach == Reach::Setup || last_success.elapsed() >= LAST_WAIT =>
+                    if fault.kind == FaultKind::Setup || last_success.elapsed() >= LAST_WAIT =>
                 {
                     return warn(&fault);
                 }
@@ -108,7 +110,7 @@ impl Backlog {
         }
     }
 
-    /// Returns whether the launch goes on.
+    /// Queues the runs that arrive during `pause`, and returns whether the launch goes on.
     fn wait(&mut self, runs: &Receiver<(RunName, bool)>, pause: Duration) -> bool {
         let end = Instant::now() + pause;
         loop {
@@ -125,7 +127,7 @@ impl Backlog {
         }
     }
 
-    /// An error is one that no other run would escape.
+    /// Copies the first waiting run. It fails only for a fault that would hit every other run too.
     fn copy_next(&mut self, warn: &mut dyn FnMut(&Fault)) -> Result<(), Fault> {
         let Some((name, has_ended)) = self.waiting.front() else { return Ok(()) };
         let copied = match has_ended {
@@ -158,7 +160,7 @@ impl Listener for Uploader {
 
     fn close(&mut self, summary: &Summary) {
         self.queue = None;
-        if self.finished.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+        if self.finished.recv_timeout(WAIT_WHEN_STOPPED) == Err(RecvTimeoutError::Timeout) {
             if summary.signal.is_some() {
                 return self.screen.warn("the backup is incomplete; `cargo exp backup` catches up");
             }

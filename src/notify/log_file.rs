@@ -1,4 +1,4 @@
-//! `log-file`: the launcher's events with their times.
+//! Writes the events of a launch, with their times, to the file that `log-file` names.
 
 use std::fs::{self, File};
 use std::sync::Arc;
@@ -16,7 +16,8 @@ use crate::model::summary::Summary;
 use crate::runtime::protocol::Notice;
 use crate::text::printable;
 
-/// With a subscriber of its own, so that a program that embeds the launcher keeps its.
+/// The listener that writes the file. It has its own `tracing` subscriber, so that a program that
+/// embeds the launcher keeps the global one.
 pub(crate) struct LogFile(Dispatch);
 
 impl LogFile {

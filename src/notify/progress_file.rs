@@ -10,16 +10,18 @@ use crate::model::summary::Summary;
 use crate::runtime::protocol::Notice;
 use crate::store::Store;
 
+/// The least time between two writes for one run.
 const GAP: Duration = Duration::from_secs(1);
 
 pub(crate) struct ProgressFiles {
     store: Store,
-    runs: HashMap<RunName, Progress>,
+    runs: HashMap<RunName, RunProgress>,
 }
 
-struct Progress {
+struct RunProgress {
     unwritten: Option<(u64, u64)>,
-    /// Of the last write, or at first of its start, so that a short run costs no file.
+    /// The time of the last write. At first it is the run's start, so that a short run costs no
+    /// file.
     since: Instant,
     has_file: bool,
 }
@@ -37,7 +39,7 @@ impl Listener for ProgressFiles {
                 let has_file = self.runs.get(name).is_some_and(|earlier| earlier.has_file);
                 self.runs.insert(
                     name.clone(),
-                    Progress { unwritten: None, since: Instant::now(), has_file },
+                    RunProgress { unwritten: None, since: Instant::now(), has_file },
                 );
             }
             Event::Notice { name, notice: Notice::Progress(done, total) } => {

@@ -1,4 +1,4 @@
-//! Writing an object: in one request, or in pieces that survive a broken connection.
+//! Uploads an object: in one request, or if it is large in chunks that survive a broken connection.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -12,11 +12,11 @@ use reqwest::{Method, Url};
 use serde_json::json;
 
 use super::{Bucket, TIMEOUT, TRIES, pause};
-use crate::backup::fault::{Fault, Reach, Result};
+use crate::backup::fault::{Fault, FaultKind, Result};
 use crate::http::{self, escaped};
 
-/// The service wants a multiple of 256 KiB.
-const PIECE: u64 = 8 << 20;
+/// The size of a chunk, which the service wants to be a multiple of 256 KiB.
+const CHUNK_BYTES: u64 = 8 << 20;
 /// Below this many bytes a second, an upload counts as stuck.
 const SLOWEST: u64 = 100_000;
 /// The status of an upload that lacks bytes.
@@ -28,12 +28,12 @@ const EXISTS: u16 = 412;
 pub(super) struct Content {
     file: File,
     length: u64,
-    /// In Base64.
+    /// The content's MD5, in Base64.
     pub(super) md5: String,
 }
 
 fn unreadable(cause: &io::Error) -> Fault {
-    Reach::File.because(cause.to_string())
+    FaultKind::File.because(cause.to_string())
 }
 
 impl Content {
@@ -46,14 +46,15 @@ impl Content {
         File::open(path).and_then(read).map_err(|cause| unreadable(&cause))
     }
 
-    fn piece(&self, start: u64) -> Result<Vec<u8>> {
-        let length = self.length.saturating_sub(start).min(PIECE);
+    fn chunk(&self, start: u64) -> Result<Vec<u8>> {
+        let length = self.length.saturating_sub(start).min(CHUNK_BYTES);
         let mut bytes = vec![0; usize::try_from(length).unwrap_or_default()];
         self.file.read_exact_at(&mut bytes, start).map_err(|cause| unreadable(&cause))?;
         Ok(bytes)
     }
 
-    /// With the checksum, the server refuses an object that was damaged on its way.
+    /// Sets a request's body. The last one gets the checksum, so that the server refuses a damaged
+    /// object.
     fn attach(&self, request: RequestBuilder, bytes: Vec<u8>, is_last: bool) -> RequestBuilder {
         let request = if is_last {
             request.header("x-goog-hash", format!("md5={}", self.md5))
@@ -68,21 +69,21 @@ impl Content {
             .body(bytes)
     }
 
-    /// Whether the last answer to an upload says that it was written.
+    /// Returns whether the last response of an upload says that the object was written.
     fn is_stored(&self, response: Response) -> Result<bool> {
         let is_written = response.status().is_success();
         let object = http::json(response).unwrap_or_default();
         if object["md5Hash"].as_str().is_some_and(|md5| md5 != self.md5) {
-            return Err(Reach::Outage.because("a file was damaged on its way to the bucket"));
+            return Err(FaultKind::Outage.because("a file was damaged on its way to the bucket"));
         }
         Ok(is_written)
     }
 }
 
 impl Bucket {
-    /// Whether it was written.
+    /// Uploads `content`, and returns whether it was written.
     pub(super) fn upload(&mut self, name: &str, content: &Content, replaces: bool) -> Result<bool> {
-        let is_small = content.length <= PIECE;
+        let is_small = content.length <= CHUNK_BYTES;
         let query = format!(
             "uploadType={}&name={}{}",
             if is_small { "media" } else { "resumable" },
@@ -92,7 +93,7 @@ impl Bucket {
         let post = self.request(Method::POST, &format!("upload/{}", self.path()), Some(&query));
         let harmless: &[u16] = if replaces { &[] } else { &[EXISTS] };
         if is_small {
-            let bytes = content.piece(0)?;
+            let bytes = content.chunk(0)?;
             return content.is_stored(self.send(harmless, &content.attach(post, bytes, true))?);
         }
         let key = (name.to_owned(), content.md5.clone());
@@ -110,12 +111,12 @@ impl Bucket {
             }
             (self.session(&opened)?, Some(0))
         };
-        let last = self.send_pieces(&session, content, start);
-        if last.as_ref().is_err_and(|fault| fault.reach == Reach::Outage) {
+        let last = self.send_chunks(&session, content, start);
+        if last.as_ref().is_err_and(|fault| fault.kind == FaultKind::Outage) {
             self.sessions.insert(key, session);
         }
         content.is_stored(last?.ok_or_else(|| {
-            Reach::Outage.because("the bucket has forgotten an unfinished upload")
+            FaultKind::Outage.because("the bucket has forgotten an unfinished upload")
         })?)
     }
 
@@ -124,11 +125,12 @@ impl Bucket {
         let location = opened.headers().get("location").and_then(|it| it.to_str().ok());
         location
             .and_then(|location| on_server(&self.server, location))
-            .ok_or_else(|| Reach::File.because("the server offers no upload in pieces"))
+            .ok_or_else(|| FaultKind::File.because("the server offers no upload in pieces"))
     }
 
-    /// From `start`, or from where the server says that it has got to. Returns the last answer, unless the session is gone.
-    fn send_pieces(
+    /// Uploads from `start`, or else from where the server says that it has got to. Returns the
+    /// last response, or `None` if the server has forgotten the upload.
+    fn send_chunks(
         &mut self,
         session: &Url,
         content: &Content,
@@ -136,10 +138,10 @@ impl Bucket {
     ) -> Result<Option<Response>> {
         let (mut failures, mut furthest) = (0, 0);
         loop {
-            let piece = start.filter(|start| *start < content.length);
-            let bytes = piece.map_or(Ok(Vec::new()), |start| content.piece(start))?;
-            let end = piece.map(|start| start + bytes.len() as u64);
-            let range = piece
+            let chunk = start.filter(|start| *start < content.length);
+            let bytes = chunk.map_or(Ok(Vec::new()), |start| content.chunk(start))?;
+            let end = chunk.map(|start| start + bytes.len() as u64);
+            let range = chunk
                 .zip(end)
                 .map_or_else(|| "*".to_owned(), |(start, end)| format!("{start}-{}", end - 1));
             let request = self
@@ -157,13 +159,13 @@ impl Bucket {
                     } else if was_asked {
                         continue;
                     }
-                    Reach::Outage.because("the bucket keeps nothing of an upload")
+                    FaultKind::Outage.because("the bucket keeps nothing of an upload")
                 }
                 Ok(response) => return Ok(Some(response).filter(|it| it.status().is_success())),
                 Err(fault) => fault,
             };
             (failures, start) = (failures + 1, None);
-            if fault.reach != Reach::Outage || failures == TRIES {
+            if fault.kind != FaultKind::Outage || failures == TRIES {
                 return Err(fault);
             }
             pause(failures);
@@ -171,7 +173,7 @@ impl Bucket {
     }
 }
 
-/// The server may keep less than it was sent, and names no range if it has nothing.
+/// Returns how many bytes the server has kept, which may be fewer than it was sent.
 fn stored_bytes(response: &Response) -> u64 {
     let range = response.headers().get("range").and_then(|range| range.to_str().ok());
     let last = range.and_then(|range| range.rsplit_once('-')?.1.parse::<u64>().ok());

@@ -1,4 +1,4 @@
-//! Slack's Web API and incoming webhooks.
+//! A client for Slack's Web API and for incoming webhooks.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -15,10 +15,10 @@ use crate::text::printable;
 const POST_GAP: Duration = Duration::from_secs(1);
 const TIMEOUT: Duration = Duration::from_secs(15);
 const TRIES: u32 = 4;
-/// After a passing fault. It doubles.
+/// The first pause after a temporary error. It doubles.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
-/// The errors that Slack says are its own, and pass.
-const PASSING: [&str; 6] = [
+/// The error codes after which Slack says to try again.
+const TEMPORARY_ERRORS: [&str; 6] = [
     "internal_error",
     "fatal_error",
     "service_unavailable",
@@ -26,7 +26,7 @@ const PASSING: [&str; 6] = [
     "ratelimited",
     "rollup_error",
 ];
-/// `chat.update` refuses more than 4,000.
+/// The longest message, since `chat.update` refuses more than 4,000 characters.
 const MAX_CHARACTERS: usize = 3900;
 
 /// Every secret that was read, to be struck from whatever is sent or shown.
@@ -35,6 +35,7 @@ static SECRETS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 /// A channel's id, and the time of the message that starts the thread.
 pub(crate) type Thread = (String, String);
 
+/// How messages reach Slack.
 #[derive(Clone)]
 pub(super) enum Route {
     Bot { api: String, token: String, channel: String },
@@ -103,7 +104,7 @@ impl Client {
         matches!(self.route, Route::Bot { .. })
     }
 
-    /// Returns the message's own thread, which a webhook does not tell.
+    /// Posts a message, and returns the thread that it starts. A webhook does not tell that.
     pub(crate) fn post(
         &mut self,
         text: &str,
@@ -133,8 +134,8 @@ impl Client {
         self.call("chat.update", &body).map(drop)
     }
 
-    /// On a connection of its own. The server may close a kept one just as a message sets out,
-    /// and to send that again could post it twice.
+    /// Sends one request on a new connection. The server may close a reused one just as a message
+    /// sets out, and sending that again could post it twice.
     fn send(&self, method: &str, body: &Value) -> Result<Response, String> {
         let (address, source) = match &self.route {
             Route::Bot { api, .. } => (format!("{api}/{method}"), "`api-url`"),
@@ -154,6 +155,7 @@ impl Client {
         client.send(request)
     }
 
+    /// Calls a method of the API, and tries again after a temporary error.
     fn call(&self, method: &str, body: &Value) -> Result<Value, String> {
         let mut tries = 1;
         loop {
@@ -164,18 +166,19 @@ impl Client {
                 .unwrap_or(FIRST_PAUSE * (1 << (tries - 1)));
             let text = http::text(response).unwrap_or_default();
             let answer: Value = serde_json::from_str(&text).unwrap_or_default();
-            let may_pass = status.is_server_error()
+            let is_temporary = status.is_server_error()
                 || status == StatusCode::TOO_MANY_REQUESTS
-                || answer["error"].as_str().is_some_and(|code| PASSING.contains(&code));
-            if !may_pass || tries == TRIES {
-                return self.judge(status, text.trim(), answer);
+                || answer["error"].as_str().is_some_and(|code| TEMPORARY_ERRORS.contains(&code));
+            if !is_temporary || tries == TRIES {
+                return self.interpret(status, text.trim(), answer);
             }
             std::thread::sleep(pause);
             tries += 1;
         }
     }
 
-    fn judge(&self, status: StatusCode, text: &str, answer: Value) -> Result<Value, String> {
+    /// Turns Slack's response into its result, or into an error that names the way out.
+    fn interpret(&self, status: StatusCode, text: &str, answer: Value) -> Result<Value, String> {
         let is_word = text.len() < 60 && !text.contains(['/', ' ', '<']);
         match (&self.route, answer["error"].as_str()) {
             _ if status == StatusCode::TOO_MANY_REQUESTS => {
@@ -199,7 +202,7 @@ impl Client {
     }
 }
 
-/// Plain text in which nothing can mention anybody.
+/// Returns the body of a plain-text message in which nothing can mention anybody.
 fn message(text: &str) -> Value {
     let escaped = redacted(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     let defused = ["channel", "here", "everyone"]

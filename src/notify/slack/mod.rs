@@ -1,4 +1,5 @@
-//! One Slack thread per launch. A thread of ours does the talking, so Slack can be as slow as it likes.
+//! Reports each launch in one Slack thread. A background thread does the talking, so that a slow
+//! Slack delays nothing.
 
 pub(crate) mod client;
 
@@ -24,6 +25,7 @@ const LONGEST_GAP: Duration = Duration::from_mins(30);
 const UPDATE_GAP: Duration = Duration::from_secs(10);
 const LINES_PER_REPLY: usize = 12;
 
+/// Returns the names of the variables that hold Slack's secrets, which runs must not inherit.
 pub(crate) fn secret_variables(settings: &Slack) -> Vec<String> {
     [client::token_variable(settings).to_owned()]
         .into_iter()
@@ -64,7 +66,7 @@ pub(crate) fn open_thread(
     briefly(settings, screen, PATIENCE, move |client| client.post(&text, None)).flatten()
 }
 
-/// The line that an event is worth in a reply, if any.
+/// Returns the line that reports an event in a reply, if the event is a problem.
 pub(super) fn complaint(store: &Store, event: &Event) -> Option<String> {
     match event {
         Event::Notice { name, notice: Notice::Warning(message) } => {
@@ -136,7 +138,7 @@ pub(super) fn conclude(
 ) -> Result<(), String> {
     let closing =
         reply.text().map_or_else(|| text.to_owned(), |problems| format!("{text}\n{problems}"));
-    // Side by side, so that neither is lost when the other fails or hangs.
+    // The two calls run side by side, so that neither is lost when the other fails or hangs.
     let updater = client.clone();
     std::thread::scope(|scope| {
         let update = thread.map(|thread| scope.spawn(move || updater.update(thread, text)));
@@ -145,17 +147,19 @@ pub(super) fn conclude(
     })
 }
 
-enum Message {
+/// What the listener hands to the talking thread.
+enum Report {
     Line(String),
     State(String),
     Close(String),
 }
 
+/// The listener that passes a launch's state and problems to the talking thread.
 pub(crate) struct Reporter {
     store: Store,
     title: String,
-    messages: Sender<Message>,
-    /// Failures to talk; it closes when the talking thread ends.
+    messages: Sender<Report>,
+    /// The talking thread's errors. The channel closes when that thread ends.
     troubles: Receiver<String>,
     has_warned: bool,
     screen: &'static dyn Screen,
@@ -194,7 +198,8 @@ impl Reporter {
     }
 }
 
-fn talk(mut client: Client, opening: &str, inbox: &Receiver<Message>, troubles: &Sender<String>) {
+/// Opens the Slack thread, then sends replies and updates at their intervals until the launch ends.
+fn talk(mut client: Client, opening: &str, inbox: &Receiver<Report>, troubles: &Sender<String>) {
     let report =
         |result: Result<(), String>| result.unwrap_or_else(|cause| drop(troubles.send(cause)));
     let mut thread = None;
@@ -208,9 +213,9 @@ fn talk(mut client: Client, opening: &str, inbox: &Receiver<Message>, troubles: 
         };
         for message in first.into_iter().chain(inbox.try_iter()) {
             match message {
-                Message::Line(line) => reply.add(&line),
-                Message::State(text) => state = Some(text),
-                Message::Close(text) => {
+                Report::Line(line) => reply.add(&line),
+                Report::State(text) => state = Some(text),
+                Report::Close(text) => {
                     return report(conclude(&mut client, thread.as_ref(), &text, &reply));
                 }
             }
@@ -240,9 +245,9 @@ fn talk(mut client: Client, opening: &str, inbox: &Receiver<Message>, troubles: 
 impl Listener for Reporter {
     fn event(&mut self, event: &Event, summary: &Summary) {
         let state = matches!(event, Event::Finished { .. }).then(|| {
-            Message::State(format!("{}\nrunning: {}", self.title, summary.counts("to go")))
+            Report::State(format!("{}\nrunning: {}", self.title, summary.counts("to go")))
         });
-        for message in state.into_iter().chain(complaint(&self.store, event).map(Message::Line)) {
+        for message in state.into_iter().chain(complaint(&self.store, event).map(Report::Line)) {
             let _ = self.messages.send(message);
         }
     }
@@ -255,7 +260,7 @@ impl Listener for Reporter {
 
     fn close(&mut self, summary: &Summary) {
         let verb = if summary.signal.is_some() { "stopped" } else { "finished" };
-        let _ = self.messages.send(Message::Close(format!(
+        let _ = self.messages.send(Report::Close(format!(
             "{}\n{verb} {}",
             self.title,
             summary.describe()
