@@ -1,4 +1,4 @@
-//! The bar of a launch: how far it is, how long is left, and a line per live run.
+//! The progress bar of a launch: how far it is, how long is left, and a line for each live run.
 
 use std::fmt::Write as _;
 use std::io::IsTerminal;
@@ -11,17 +11,17 @@ use crate::model::RunName;
 use crate::platform::{self, suspension};
 use crate::text::{fit, roughly};
 
-pub(super) struct Live {
+pub(super) struct LiveRun {
     pub(super) name: RunName,
-    /// By `Bar::now`.
+    /// When the run started, by the clock of `Bar::now`.
     pub(super) since: Duration,
     pub(super) progress: Option<(u64, u64)>,
     pub(super) relay: Option<Relay>,
 }
 
-/// Of the runs that a launch executes.
+/// The counts that the bar shows. They leave out runs that were done before the launch.
 #[derive(Clone, Copy)]
-pub(super) struct Counts {
+pub(super) struct BarCounts {
     pub(super) all: usize,
     pub(super) ended: usize,
     pub(super) failed: usize,
@@ -36,7 +36,7 @@ pub(super) struct Bar {
 }
 
 impl Bar {
-    /// `None` where it cannot be drawn, or is not wanted.
+    /// Creates a bar, unless standard error is no capable terminal or `--quiet` is set.
     pub(super) fn new(is_following: bool) -> Option<Self> {
         let is_drawn = std::io::stderr().is_terminal()
             && !shell::is_quiet()
@@ -48,17 +48,17 @@ impl Bar {
         })
     }
 
-    /// By a clock that stands still when the runs do.
+    /// Returns the time by a clock that stands still while the runs are suspended.
     pub(super) fn now(&self) -> Duration {
         if self.is_following { platform::now() } else { suspension::working_time() }
     }
 
-    pub(super) fn draw(&self, Counts { all, ended, failed }: Counts, live: &[Live]) {
+    pub(super) fn draw(&self, BarCounts { all, ended, failed }: BarCounts, live: &[LiveRun]) {
         let (width, height) = terminal_size::terminal_size_of(std::io::stderr())
             .map_or((80, 24), |(width, height)| (usize::from(width.0), usize::from(height.0)));
         let now = self.now();
         let since = |start| now.saturating_sub(start).as_secs_f64();
-        let position = ended as u64 * 100 + live.iter().map(Live::percent).sum::<u64>();
+        let position = ended as u64 * 100 + live.iter().map(LiveRun::percent).sum::<u64>();
         let length = all as u64 * 100;
         let mut headline = format!("{ended}/{all}");
         if failed > 0 {
@@ -94,7 +94,7 @@ impl Drop for Bar {
     }
 }
 
-impl Live {
+impl LiveRun {
     fn percent(&self) -> u64 {
         self.progress
             .and_then(|(done, total)| (u128::from(done.min(total)) * 100).checked_div(total.into()))

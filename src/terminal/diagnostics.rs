@@ -1,4 +1,4 @@
-//! `CARGO_EXP_LOG`: what the launcher itself does, on standard error.
+//! Prints the launcher's own `tracing` records on standard error, if `CARGO_EXP_LOG` asks for them.
 
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::{Targets, filter_fn};
@@ -8,7 +8,7 @@ use super::shell;
 
 const VARIABLE: &str = "CARGO_EXP_LOG";
 
-/// Does nothing unless the variable is set.
+/// Installs the subscriber, if the variable is set.
 pub(crate) fn start() {
     let Some(wanted) = std::env::var(VARIABLE).ok().filter(|wanted| !wanted.is_empty()) else {
         return;
@@ -18,10 +18,10 @@ pub(crate) fn start() {
             "{VARIABLE} is `{wanted}`, which is no filter; write `debug`, or such as `cargo_exp::claims=debug`"
         ));
     };
-    // Only ours: an HTTP library may print an address that is a secret.
+    // Only our own records are shown, since an HTTP library may log an address that is a secret.
     let is_ours = filter_fn(|metadata| metadata.target().starts_with("cargo_exp"));
     let layer = tracing_subscriber::fmt::layer()
-        .with_writer(|| Lines)
+        .with_writer(|| AboveBar)
         .with_ansi(false)
         .with_filter(targets)
         .with_filter(is_ours);
@@ -29,9 +29,9 @@ pub(crate) fn start() {
 }
 
 /// Writes above the progress bar.
-struct Lines;
+struct AboveBar;
 
-impl std::io::Write for Lines {
+impl std::io::Write for AboveBar {
     fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
         shell::write(&String::from_utf8_lossy(line));
         Ok(line.len())

@@ -1,4 +1,4 @@
-//! Tables for people: aligned text, Markdown and LaTeX.
+//! Lays out tables for people: aligned text, Markdown and LaTeX.
 
 use anstyle::Style;
 use std::collections::HashSet;
@@ -16,7 +16,7 @@ use crate::text::{fit, printable};
 const GAP: usize = 2;
 /// Text is not cut shorter than this.
 const NARROWEST: usize = 16;
-/// No printable text holds either.
+/// These two markers cannot occur in printable text.
 const CELL_END: char = '\0';
 const AS_IN_FIRST_ROW: &str = "\x01";
 
@@ -27,24 +27,24 @@ struct Spelling {
     bold: [&'static str; 2],
 }
 
-/// A string for each row, and none for each cell, since a table may have millions.
+/// A table's text. It keeps one string for each row, since a table may have millions of cells.
 struct Grid {
     /// Each cell is followed by `CELL_END`.
     rows: Vec<Box<str>>,
     /// The row that is being added.
     open_row: String,
-    /// The one below the headings. Many columns hardly vary.
+    /// The row below the headings. Many columns hardly vary, so later rows refer to its cells.
     first_row: Vec<String>,
     widths: Vec<usize>,
     is_numeric: Vec<bool>,
-    /// Rows and columns.
+    /// The row and column of each bold cell.
     bold: HashSet<(usize, usize)>,
     /// The rows at which summaries begin.
     ruled: HashSet<usize>,
 }
 
 impl Grid {
-    /// The first row holds the headings.
+    /// Renders every cell. The headings become row 0.
     fn new(headings: &[Heading], rows: impl Iterator<Item = Line>, spelling: &Spelling) -> Self {
         let mut grid = Self {
             rows: Vec::new(),
@@ -82,7 +82,7 @@ impl Grid {
                 grid.push(column, &text);
             }
         }
-        // A word such as `timeout` among measurements stands where they do.
+        // A word such as `timeout` among measurements is aligned as they are.
         grid.is_numeric.iter_mut().zip(is_measured).for_each(|(is_numeric, is)| *is_numeric |= is);
         grid
     }
@@ -128,7 +128,8 @@ impl Grid {
         line
     }
 
-    /// Drops spare columns, then cuts text, then drops columns from the right. Returns those that stay.
+    /// Fits the table into `room` by dropping spare columns, then cutting text, then dropping
+    /// columns from the right. Returns the columns that stay.
     fn fit_into(&mut self, headings: &[Heading], room: usize) -> Vec<usize> {
         let mut columns: Vec<_> = (0..headings.len()).collect();
         while columns.len() > 1
@@ -219,7 +220,7 @@ pub(super) fn markdown(
     Ok(())
 }
 
-/// For the package `booktabs`.
+/// Writes a `tabular` for the package `booktabs`.
 pub(super) fn latex(
     out: &mut dyn Write,
     headings: &[Heading],

@@ -1,4 +1,9 @@
-//! What the user sees: data on standard output, everything else on standard error in Cargo's style.
+//! What the user sees: data on standard output, and everything else on standard error in Cargo's
+//! style.
+//!
+//! Lower layers never print. They send events or call a `Screen`, which `Terminal` implements here.
+//! All messages pass through `shell`, which lifts the progress bar (`overlay`) while it writes, so
+//! that lines from many runs and threads do not garble each other.
 
 mod bar;
 pub(crate) mod diagnostics;

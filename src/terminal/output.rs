@@ -1,4 +1,4 @@
-//! Standard output, where a closed pipe is no error.
+//! Writes to standard output, where a closed pipe is no error.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 
-/// Whether a write has found that nobody reads any more.
+/// Returns whether a write has found that nobody reads any more.
 pub(crate) fn is_closed() -> bool {
     IS_CLOSED.load(Ordering::Relaxed)
 }
@@ -24,13 +24,13 @@ fn finish(result: io::Result<()>) -> Result {
     }
 }
 
-/// Byte for byte.
+/// Prints exactly the bytes that `write` writes.
 pub(crate) fn data(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result {
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     finish(write(&mut out).and_then(|()| out.flush()))
 }
 
-/// With its styles, where colour is on.
+/// Prints what `write` writes, and strips its styles unless colour is on.
 pub(crate) fn styled(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result {
     let choice = anstream::AutoStream::choice(&io::stdout());
     let buffered: Box<dyn Write> = Box::new(BufWriter::with_capacity(1 << 16, io::stdout()));
@@ -42,14 +42,14 @@ pub(crate) fn lines(lines: &[String]) -> Result {
     data(|out| lines.iter().try_for_each(|line| writeln!(out, "{line}")))
 }
 
-/// `None` unless standard output is a terminal.
+/// Returns the terminal's width, or `None` if standard output is no terminal.
 pub(crate) fn width() -> Option<usize> {
     io::stdout()
         .is_terminal()
         .then(|| terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into()))
 }
 
-/// Whether standard output and error go to the same terminal, file or pipe.
+/// Returns whether standard output and error go to the same terminal, file or pipe.
 pub(super) fn is_with_stderr() -> bool {
     let [out, err] = [rustix::fs::fstat(std::io::stdout()), rustix::fs::fstat(std::io::stderr())]
         .map(|stat| stat.ok().map(|stat| (stat.st_dev, stat.st_ino)));

@@ -1,4 +1,4 @@
-//! The lines at the foot of the terminal that are drawn over and over, and printing above them.
+//! Redraws the progress bar at the foot of the terminal, and lets other output be printed above it.
 
 use std::sync::Mutex;
 
@@ -7,10 +7,11 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use crate::platform::suspension;
 use crate::sync::lock;
 
-/// Present only while its lines are the last on the terminal.
+/// The bar, while its lines are the last on the terminal.
 static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
-/// Lines that a shell has written below are left where they are, since erasing them would erase the shell's.
+/// Calls `action` with the bar. After Ctrl-Z the shell has written below the bar, so the old one is
+/// forgotten: erasing it would erase the shell's lines.
 fn with_shown<T>(action: impl FnOnce(&mut Option<ProgressBar>) -> T) -> T {
     suspension::between_suspensions(|was_stopped| {
         let mut shown = lock(&SHOWN);
@@ -21,7 +22,8 @@ fn with_shown<T>(action: impl FnOnce(&mut Option<ProgressBar>) -> T) -> T {
     })
 }
 
-/// `prefix [==>  ] message`, but not from the background, where the last line is the shell's.
+/// Draws `prefix [==>  ] message`, unless we are in the background, where the last line is the
+/// shell's.
 pub(super) fn draw(prefix: String, [position, length]: [u64; 2], message: String) {
     with_shown(|shown| {
         if suspension::is_in_background(std::io::stderr()) {
@@ -46,7 +48,7 @@ pub(super) fn erase() {
     with_shown(|shown| shown.take().inspect(ProgressBar::finish_and_clear));
 }
 
-/// Lifts them, if they are drawn, during `print`.
+/// Calls `print` while the bar is off the screen.
 pub(super) fn above<T>(print: impl FnOnce() -> T) -> T {
     if lock(&SHOWN).is_none() {
         return print();

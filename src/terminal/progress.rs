@@ -1,10 +1,10 @@
-//! A launch's events as lines, which stand above its bar on a terminal.
+//! Prints the events of a launch as lines, which stand above its progress bar on a terminal.
 
 use std::collections::HashMap;
 use std::fmt::Write as _;
 use std::time::{Duration, Instant};
 
-use super::bar::{Bar, Counts, Live};
+use super::bar::{Bar, BarCounts, LiveRun};
 use super::output;
 use super::panics::{self, Panics};
 use super::relay::Relay;
@@ -22,13 +22,13 @@ use crate::text::{self, count, printable};
 
 const LOG_LINES: usize = 10;
 const REDRAW: Duration = Duration::from_millis(80);
-/// Per run; the rest are in its log.
+/// How many warnings of each run are shown. The rest are in its log.
 const MAX_WARNINGS: usize = 20;
 
 pub(crate) struct Progress {
     store: Store,
     bar: Option<Bar>,
-    live: Vec<Live>,
+    live: Vec<LiveRun>,
     /// Lines that wait for the next tick, so that a burst costs one write.
     unprinted: String,
     warnings: HashMap<RunName, usize>,
@@ -64,7 +64,8 @@ impl Progress {
         }
     }
 
-    /// For a job's own output file, which should not hold a second copy of the log.
+    /// Stops showing runs' output. A Slurm job's own output file should not hold a second copy of
+    /// the log.
     pub(crate) fn without_output(self) -> Self {
         Self { shows_output: false, ..self }
     }
@@ -95,7 +96,8 @@ impl Progress {
         })
     }
 
-    /// Returns whether it was live.
+    /// Prints the rest of a run's output and drops its line from the bar. Returns whether it had
+    /// one.
     fn retire(&mut self, name: &RunName) -> bool {
         let Some(live) = self
             .live
@@ -142,7 +144,7 @@ impl Progress {
         }
     }
 
-    /// Whether whoever reads our lines also sees the runs' own.
+    /// Returns whether the runs' own output appears where our messages do.
     fn is_output_on_screen(&self) -> bool {
         self.shows_output && (self.keeps_stdout || output::is_with_stderr())
     }
@@ -154,12 +156,13 @@ impl Progress {
         }
     }
 
-    /// Of an attempt that has ended, without the program's message if that has been shown.
+    /// Returns why an attempt ended, without the program's own message if that has been shown.
     fn reason(&mut self, name: &RunName, reason: &str) -> String {
         let reason = printable(reason);
         let (status, message) = panics::parts_of(&reason);
-        let is_news = |message| !self.is_output_on_screen() && self.panics.is_news(name, message);
-        let shown = if message.is_none_or(is_news) { &reason } else { status }.to_owned();
+        let first_showing =
+            |message| !self.is_output_on_screen() && self.panics.first_showing(name, message);
+        let shown = if message.is_none_or(first_showing) { &reason } else { status }.to_owned();
         self.show_panics();
         shown
     }
@@ -239,7 +242,7 @@ impl Listener for Progress {
                         ),
                     );
                 }
-                self.live.push(Live {
+                self.live.push(LiveRun {
                     name: name.clone(),
                     since: self.bar.as_ref().map(Bar::now).unwrap_or_default(),
                     progress: None,
@@ -277,7 +280,7 @@ impl Listener for Progress {
         self.drawn = Some(Instant::now());
         if let Some(bar) = &self.bar {
             let ended = summary.total - summary.remaining() - self.ended_before;
-            bar.draw(Counts { all: self.to_run, ended, failed: summary.failed }, &self.live);
+            bar.draw(BarCounts { all: self.to_run, ended, failed: summary.failed }, &self.live);
         }
         self.show_panics();
         self.flush();

@@ -1,4 +1,5 @@
-//! Showing runs' output while they write it. They write to their logs, so a slow terminal never holds them up.
+//! Shows runs' output while they write it. It is read from their logs, so a slow terminal never
+//! holds a run up.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -12,7 +13,7 @@ const TURN: Duration = Duration::from_millis(50);
 
 pub(super) struct Relay {
     follower: Follower,
-    /// Before each line. Without one, bytes pass as they come.
+    /// The text before each line. Without a prefix, bytes pass on as they come.
     prefix: Option<String>,
     unfinished_line: Vec<u8>,
     to_stderr: bool,
@@ -30,13 +31,13 @@ impl Relay {
         }
     }
 
-    /// What a program that redraws one line shows just now.
+    /// Returns the line that has no end yet, as a program that redraws it with `\r` shows it now.
     pub(super) fn unfinished_line(&self) -> String {
         let text = String::from_utf8_lossy(&self.unfinished_line);
         crate::text::printable(text.trim_end().rsplit('\r').next().unwrap_or_default())
     }
 
-    /// With `to_the_end`, the run has ended and all that is left is shown.
+    /// Prints new output for a short turn, or with `to_the_end` all that an ended run has left.
     pub(super) fn pump(&mut self, to_the_end: bool) {
         let start = Instant::now();
         while !self.is_closed && (to_the_end || start.elapsed() < TURN) {

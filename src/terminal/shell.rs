@@ -1,4 +1,4 @@
-//! Status lines, warnings and errors.
+//! Prints status lines, warnings and errors on standard error, as Cargo does.
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
@@ -32,7 +32,8 @@ pub(crate) fn is_quiet() -> bool {
     QUIET.load(Ordering::Relaxed)
 }
 
-/// In one write, so that launchers that share a terminal or a file do not mix their lines.
+/// Prints `text` in one write, so that launchers that share a terminal or a file do not mix their
+/// lines.
 pub(super) fn write(text: &str) {
     let plain = IS_PLAIN.then(|| anstream::adapter::strip_str(text).to_string());
     // A terminal that has gone away must not stop the work.
@@ -89,7 +90,7 @@ pub(crate) fn error(error: &Error) {
     write(&error_text(error));
 }
 
-/// An error unless the user agrees.
+/// Asks before files are removed, and returns an error unless the user agrees.
 pub(crate) fn confirm(question: &str) -> Result {
     if !std::io::stdin().is_terminal() {
         return Err(Error::usage(

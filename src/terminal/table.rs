@@ -1,4 +1,4 @@
-//! Tables in each format. Users' text stays text in all of them.
+//! Prints a table in any format. Users' text stays text in all of them.
 
 use std::io::{self, Write};
 
@@ -24,7 +24,7 @@ pub(crate) fn print_rows(
     print_lines(format, headings, rows.map(Line::from))
 }
 
-/// As `print_rows`, with bold cells and summaries.
+/// Prints as `print_rows` does, but rows may have bold cells or be summaries.
 pub(crate) fn print_lines(
     format: Format,
     headings: &[Heading],
@@ -50,7 +50,7 @@ pub(crate) fn print_lines(
     }
 }
 
-/// An object per line; for `Format::Json`, within an array.
+/// Prints an object on each line, within an array for `Format::Json`.
 pub(crate) fn print_json(
     format: Format,
     objects: impl Iterator<Item = impl serde::Serialize>,

@@ -1,4 +1,4 @@
-//! Runs as a tree of their folders.
+//! Draws runs as a tree of their folders.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::shell::{BOLD, DIM};
 
-/// Past this, lining up what follows the names would push it off the screen.
+/// Names wider than this are not aligned, which would push what follows them off the screen.
 const MAX_ALIGNED: usize = 56;
 
 /// Writes `items` in their order, but with everything below one folder together.
@@ -23,7 +23,7 @@ pub(crate) fn write<T>(
         path(item).matches('/').count() * 4
             + path(item).rsplit('/').next().unwrap_or_default().width()
     };
-    let tree = Tree {
+    let tree = TreeWriter {
         path: &path,
         describe: &describe,
         remark: &remark,
@@ -37,15 +37,15 @@ pub(crate) fn write<T>(
     tree.level(out, &items.iter().collect::<Vec<_>>(), 0, "")
 }
 
-struct Tree<'a, T> {
+struct TreeWriter<'a, T> {
     path: &'a dyn Fn(&T) -> &str,
     describe: &'a dyn Fn(&T) -> String,
     remark: &'a dyn Fn(&str) -> Option<String>,
     column: usize,
 }
 
-impl<T> Tree<'_, T> {
-    /// The paths of `items` agree in their first `start` bytes.
+impl<T> TreeWriter<'_, T> {
+    /// Writes the content of one folder. The paths of `items` agree in their first `start` bytes.
     fn level(
         &self,
         out: &mut dyn Write,
@@ -54,7 +54,7 @@ impl<T> Tree<'_, T> {
         indent: &str,
     ) -> io::Result<()> {
         let mut folders = HashMap::new();
-        // A name, its first item, and for a folder all its items.
+        // Each child has a name, its first item, and for a folder all its items.
         let mut children: Vec<(&str, &T, Vec<&T>)> = Vec::new();
         for item in items {
             let rest = &(self.path)(item)[start..];

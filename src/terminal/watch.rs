@@ -1,4 +1,5 @@
-//! `status --watch`: redrawn in place on a terminal, and printed when it changes anywhere else.
+//! The view of `status --watch`. It is redrawn in place on a terminal, and elsewhere printed when
+//! it changes.
 
 use std::collections::BTreeMap;
 use std::fmt::Write as _;
@@ -18,27 +19,28 @@ use crate::platform::suspension;
 use crate::store::Store;
 use crate::text::{self, count, fit, printable};
 
+/// How many of the latest failures are shown.
 const FAILURES: usize = 5;
-/// Of a frame that is not on a terminal.
+/// The height of a frame that is not on a terminal.
 const LINES: usize = 50;
 
 #[derive(Default)]
 pub(crate) struct WatchView {
     /// The last frame, without its times.
-    gist: String,
+    last_frame: String,
     height: usize,
 }
 
 /// A line that starts with a styled word.
-struct Line {
+struct FrameLine {
     head: String,
-    /// What changes by itself as time passes.
+    /// The part that changes merely because time passes.
     time: String,
     rest: String,
 }
 
 impl WatchView {
-    /// Only runs in `states` get a line, unless that is empty.
+    /// Draws a frame. Only runs in `states` get a line, or all if `states` is empty.
     pub(crate) fn show(
         &mut self,
         watched: &Watched<'_>,
@@ -56,8 +58,9 @@ impl WatchView {
         );
         let mut text = String::new();
         if size.is_none() {
-            let gist: String = lines.iter().flat_map(|line| [&*line.head, &line.rest]).collect();
-            if std::mem::replace(&mut self.gist, gist) == self.gist {
+            let last_frame: String =
+                lines.iter().flat_map(|line| [&*line.head, &line.rest]).collect();
+            if std::mem::replace(&mut self.last_frame, last_frame) == self.last_frame {
                 return Ok(());
             }
         } else if suspension::is_in_background(std::io::stdout()) {
@@ -69,7 +72,7 @@ impl WatchView {
         let drawn = std::mem::replace(&mut self.height, lines.len());
         let is_plain =
             anstream::AutoStream::choice(&std::io::stdout()) == anstream::ColorChoice::Never;
-        for Line { head, time, rest } in lines {
+        for FrameLine { head, time, rest } in lines {
             let bare = printable(&head);
             // A line that wrapped would leave the cursor in the wrong place.
             let room = size
@@ -93,14 +96,14 @@ impl WatchView {
     }
 }
 
-fn frame(watched: &Watched<'_>, store: &Store, states: &[State], room: usize) -> Vec<Line> {
+fn frame(watched: &Watched<'_>, store: &Store, states: &[State], room: usize) -> Vec<FrameLine> {
     let mut counts = BTreeMap::<_, usize>::new();
     for entry in &watched.entries {
         *counts.entry(entry.state).or_default() += 1;
     }
     let counts: Vec<_> =
         counts.iter().map(|(state, runs)| format!("{runs} {}", state.word())).collect();
-    let mut lines = vec![Line {
+    let mut lines = vec![FrameLine {
         head: format!("{BOLD}{:>12}{BOLD:#}", count(watched.entries.len(), "run")),
         time: watched
             .seconds_left()
@@ -134,7 +137,7 @@ fn frame(watched: &Watched<'_>, store: &Store, states: &[State], room: usize) ->
     let free = room - 1 - last.len();
     let shown = if running > free { free - 1 } else { running };
     lines.extend(of(State::Running).take(shown).map(|entry| running_line(watched, store, entry)));
-    lines.extend((running > shown).then(|| Line {
+    lines.extend((running > shown).then(|| FrameLine {
         head: format!("{DIM}{:>12}{DIM:#}", "and"),
         time: String::new(),
         rest: format!("{} more", running - shown),
@@ -143,12 +146,12 @@ fn frame(watched: &Watched<'_>, store: &Store, states: &[State], room: usize) ->
     lines
 }
 
-fn line(entry: &Entry, time: String, rest: String) -> Line {
+fn line(entry: &Entry, time: String, rest: String) -> FrameLine {
     let style = shell::style_of(entry.state);
-    Line { head: format!("{style}{:>12}{style:#}", entry.state.word()), time, rest }
+    FrameLine { head: format!("{style}{:>12}{style:#}", entry.state.word()), time, rest }
 }
 
-fn running_line(watched: &Watched<'_>, store: &Store, entry: &Entry) -> Line {
+fn running_line(watched: &Watched<'_>, store: &Store, entry: &Entry) -> FrameLine {
     let summary = entry.summary();
     let host = summary
         .and_then(|summary| summary.last.host.as_ref())
