@@ -1,4 +1,4 @@
-//! Moving a run out of the way, never from under a live process.
+//! Moves a run out of the way, unless it is live.
 
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
@@ -7,6 +7,7 @@ use crate::store::aside::{Aside, Why};
 use crate::store::claim::{Slot, TaskLife};
 use crate::store::run_dir::Stored;
 
+/// Claims a run and sets it aside. It refuses one that is running, queued or unreadable.
 pub(crate) fn set_aside(catalog: &Catalog, slot: &Slot, name: &RunName, why: Why) -> Result<Aside> {
     let dir = catalog.store.run(name);
     let live = |how: String| {

@@ -1,10 +1,10 @@
-//! `gc`: removing the garbage that the user has agreed to.
+//! Removes the garbage that the user has agreed to.
 
 use std::collections::HashSet;
 use std::time::Duration;
 
 use super::aside::set_aside;
-use super::garbage::{self, Garbage, Kind};
+use super::garbage::{self, Garbage, GarbageKind};
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::store::aside::{self, Why};
@@ -21,9 +21,9 @@ pub(crate) fn collect(
     let agreed: HashSet<_> = agreed.iter().collect();
     let mut runs = garbage::runs(catalog, min_age)?;
     runs.retain(|run| agreed.contains(run));
-    // First what needs no claim, and so no space on a disk that may be full.
+    // Set-aside runs go first. They need no claim, and so no space on a disk that may be full.
     let (mut removed, temporary): (Vec<_>, _) =
-        runs.into_iter().partition(|run| run.kind == Kind::Aside);
+        runs.into_iter().partition(|run| run.kind == GarbageKind::Aside);
     removed.iter().try_for_each(|run| aside::purge(&run.path))?;
     removed.extend(remove_unused(catalog, &agreed)?);
     if !temporary.is_empty() {
@@ -38,11 +38,11 @@ fn remove_temporary(catalog: &Catalog, runs: Vec<Garbage>) -> Result<Vec<Garbage
     let slot = registration.slot()?;
     let mut asides = Vec::new();
     for run in runs {
-        if let Kind::Temporary(name) = &run.kind {
+        if let GarbageKind::Temporary(name) = &run.kind {
             asides.push((set_aside(catalog, &slot, name, Why::Deleted)?, run));
         }
     }
-    // Now that nobody can mark them any more, a last look at who has.
+    // Nobody can mark the runs any more, so this last look at the marks is final.
     let marked: HashSet<_> = catalog.store.marks().into_iter().map(|mark| mark.run).collect();
     let mut removed = Vec::new();
     for (aside, run) in asides {
@@ -56,11 +56,12 @@ fn remove_temporary(catalog: &Catalog, runs: Vec<Garbage>) -> Result<Vec<Garbage
     Ok(removed)
 }
 
+/// Removes the agreed items that no run uses, after telling launchers which ones are about to go.
 fn remove_unused(catalog: &Catalog, agreed: &HashSet<&Garbage>) -> Result<Vec<Garbage>> {
     let mut removed = Vec::new();
     loop {
         let names = agreed.iter().filter_map(|item| match &item.kind {
-            Kind::Artifact(name) => Some(name.as_str()),
+            GarbageKind::Artifact(name) => Some(name.as_str()),
             _ => None,
         });
         let announced = catalog

@@ -1,4 +1,4 @@
-//! `restore`: which versions of runs come back, and bringing them back.
+//! Chooses which versions of set-aside runs come back, and brings them back.
 
 use std::collections::BTreeMap;
 
@@ -10,8 +10,8 @@ use crate::store::Store;
 use crate::store::aside::{Aside, Why};
 use crate::store::claim::Slot;
 
-/// The runs that were set aside and match `words`, and `ids` if any are given. Oldest first.
-/// With `must_match` it is an error if a word or the ids match nothing.
+/// Lists the set-aside runs that match `words`, and `ids` if any are given, oldest first. With
+/// `must_match` it is an error if a word or the ids match nothing.
 pub(crate) fn select(
     catalog: &Catalog,
     words: &[String],
@@ -53,7 +53,7 @@ pub(crate) fn select(
     Ok(asides)
 }
 
-/// The latest version of each run. `is_exact` tells that the user named versions by their ids.
+/// Picks the latest version of each run. `is_exact` says that the user named versions by their ids.
 pub(crate) fn choose<'a>(store: &Store, asides: &'a [Aside], is_exact: bool) -> Vec<&'a Aside> {
     let latest: BTreeMap<_, _> = asides.iter().map(|aside| (&aside.note.name, aside)).collect();
     let mut latest: Vec<_> = latest.into_values().collect();
@@ -65,7 +65,8 @@ pub(crate) fn choose<'a>(store: &Store, asides: &'a [Aside], is_exact: bool) -> 
     latest
 }
 
-/// Whatever run stands in its place is set aside in turn. Returns whether one did.
+/// Restores a run. One that stands in its place is set aside in turn, and the result says whether
+/// one did.
 pub(crate) fn bring_back(catalog: &Catalog, slot: &Slot, aside: &Aside) -> Result<bool> {
     let name = &aside.note.name;
     let dir = catalog.store.run(name);

@@ -1,4 +1,4 @@
-//! `touch`: the user vouches that stale results still stand.
+//! `touch`: records the user's word that stale results still hold for today's binary and inputs.
 
 use jiff::Timestamp;
 
@@ -15,13 +15,14 @@ use crate::model::resources::Resources;
 use crate::plan::overrides::Overrides;
 use crate::store::claim::Slot;
 
-/// A run, and what it is to be vouched for.
+/// A selected run, and the binary and inputs that it would have today.
 pub(crate) struct Candidate {
     pub(crate) entry: Entry,
     today: Resolved,
 }
 
-/// Builds, so that the word is given for the source as it is now. Returns the selected runs that have a result, flagged.
+/// Returns the selected runs that have a result, with their flags. It builds first, so that they
+/// are touched for the source as it is now.
 pub(crate) fn candidates(catalog: &Catalog, query: &Query) -> Result<Vec<Candidate>> {
     let selector = catalog.selector_of(query)?;
     let mut entries = catalog.matching(&selector, query, &Overrides::default(), false)?;
@@ -41,11 +42,12 @@ pub(crate) fn candidates(catalog: &Catalog, query: &Query) -> Result<Vec<Candida
 }
 
 impl Candidate {
-    /// Also if its record is too old to know its inputs, since only a vouch makes it notice when they change.
+    /// Returns whether the run is stale, or has a record without inputs. Only after a `touch` does
+    /// such a run notice when its inputs change.
     pub(crate) fn needs_vouch(&self) -> bool {
-        let is_blind = self.entry.origin().is_some_and(|then| then.resolved.inputs.is_none());
+        let lacks_inputs = self.entry.origin().is_some_and(|then| then.resolved.inputs.is_none());
         self.entry.is_stale()
-            || is_blind && self.today.inputs.as_ref().is_some_and(|inputs| !inputs.is_empty())
+            || lacks_inputs && self.today.inputs.as_ref().is_some_and(|inputs| !inputs.is_empty())
     }
 
     pub(crate) fn vouch(&self, catalog: &Catalog, slot: &Slot) -> Result {

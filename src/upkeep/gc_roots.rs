@@ -1,4 +1,4 @@
-//! What `gc` must leave, because something that stays refers to it.
+//! Finds what `gc` must leave, because a run that stays refers to it.
 
 use std::collections::HashSet;
 use std::io::ErrorKind;
@@ -14,15 +14,16 @@ use crate::store::claim::{self, UNASKED};
 use crate::store::run_dir::{RunDir, Stored};
 
 #[derive(Default)]
-pub(super) struct Kept {
+pub(super) struct GcRoots {
     pub(super) artifacts: HashSet<String>,
     pub(super) batches: HashSet<String>,
-    /// Something that could not be read, and may refer to anything.
+    /// A path that could not be read, and so may refer to anything.
     pub(super) unreadable: Option<PathBuf>,
 }
 
-impl Kept {
-    /// Adds every run in `folder`, also behind symlinks, but for those that are `going`.
+impl GcRoots {
+    /// Adds what the runs in `folder` refer to, also behind symlinks. It skips the runs that are
+    /// `going`.
     pub(super) fn add_runs(&mut self, folder: &Path, going: &HashSet<PathBuf>) {
         let mut entries =
             WalkDir::new(folder).follow_links(true).max_depth(limits::NESTING + 2).into_iter();
@@ -49,7 +50,7 @@ impl Kept {
         }
     }
 
-    /// False if it is no run.
+    /// Adds what one run refers to, and returns false if the directory is no run.
     fn add_run(&mut self, dir: &RunDir) -> bool {
         match dir.read() {
             Stored::Nothing => return false,
@@ -63,7 +64,7 @@ impl Kept {
     }
 
     fn add(&mut self, record: Record) {
-        // Of a run that is not done, only the task's output may tell how it ended.
+        // If a run is not done, only its Slurm task's output may tell how it ended.
         let ticket = record.ticket.filter(|_| record.state != State::Done);
         self.batches.extend(ticket.map(|ticket| ticket.batch));
         for attempt in record.attempts {
