@@ -1,3 +1,5 @@
+//! `cargo exp backup`: copies to the replica whatever it lacks.
+
 use super::flags::Select;
 use crate::backup::fault::Fault;
 use crate::backup::replica::Replica;

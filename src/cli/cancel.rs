@@ -1,3 +1,5 @@
+//! `cargo exp cancel`: stops runs that are running, queued or waiting.
+
 use super::flags::Stored;
 use crate::catalog::Catalog;
 use crate::catalog::query::Query;

@@ -1,4 +1,5 @@
-//! Tab completion. The shells' scripts only pass the words on; the answers come from here, and never from a build.
+//! `cargo exp completions`, and tab completion itself. The shells' scripts only pass the typed
+//! words on. The answers come from here, and never need a build.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -39,12 +40,12 @@ impl Args {
 
 /// The words after `cargo exp`, up to and with the one being typed.
 #[derive(clap::Args)]
-pub(super) struct Request {
+pub(super) struct CompletionRequest {
     #[arg(last = true)]
     words: Vec<String>,
 }
 
-impl Request {
+impl CompletionRequest {
     pub(super) fn run(self) -> Result {
         let Some((current, before)) = self.words.split_last() else { return Ok(()) };
         let mut cli = super::Cli::command();
@@ -72,7 +73,7 @@ impl Request {
             current.find('=').filter(|_| current.starts_with("--")).map_or(0, |equals| equals + 1),
         );
         let line =
-            Line::read(&cli, before.iter().map(String::as_str).chain(lead.strip_suffix('=')));
+            TypedLine::read(&cli, before.iter().map(String::as_str).chain(lead.strip_suffix('=')));
         if let Some(catalog) = line
             .command
             .filter(|_| !typed.starts_with('-'))
@@ -91,7 +92,7 @@ impl Request {
 
 /// What the words before the cursor say.
 #[derive(Default)]
-struct Line<'a> {
+struct TypedLine<'a> {
     command: Option<&'a str>,
     positionals: Vec<String>,
     /// The flag whose value is being typed.
@@ -99,7 +100,7 @@ struct Line<'a> {
     options: LoadOptions,
 }
 
-impl<'a> Line<'a> {
+impl<'a> TypedLine<'a> {
     fn read(cli: &clap::Command, words: impl Iterator<Item = &'a str>) -> Self {
         let mut line = Self::default();
         for word in words {
@@ -128,6 +129,7 @@ impl<'a> Line<'a> {
         line
     }
 
+    /// Returns the names from the workspace that may stand at the cursor.
     fn names(&self, catalog: &Catalog, typed: &str) -> Vec<String> {
         let takes_mark = matches!(self.command, Some("mark" | "unmark"));
         let takes_kind = self.command == Some("plot");
@@ -158,45 +160,38 @@ impl<'a> Line<'a> {
             }
             (None, _) if takes_mark && self.positionals.is_empty() => marks(),
             (None, _) if takes_kind && self.positionals.is_empty() => Vec::new(),
-            (None, command) => {
-                let group =
-                    selection.first().filter(|first| command != "diff" && groups.contains(first));
-                if group.is_none() && !typed.contains('/') {
-                    return groups
-                        .into_iter()
-                        .map(|group| if command == "diff" { group + "/" } else { group })
-                        .collect();
-                }
-                let names: Vec<RunName> = if command == "restore" {
-                    catalog.store.asides().into_iter().map(|aside| aside.note.name).collect()
-                } else {
-                    catalog
-                        .all_names()
-                        .iter()
-                        .map(|name| RunName::new(name))
-                        .filter(|name| !name.is_tmp())
-                        .collect()
-                };
-                let paths = names.iter().filter_map(|name| {
-                    group.map_or(Some(name.as_str()), |group| {
-                        (name.group() == group).then(|| name.label())
-                    })
-                });
-                // One folder at a time, so that a large sweep does not flood the screen.
-                let cut: BTreeSet<_> = paths
-                    .filter_map(|path| {
-                        Some(
-                            path.strip_prefix(typed)?
-                                .find('/')
-                                .map_or(path, |slash| &path[..=typed.len() + slash]),
-                        )
-                    })
-                    .collect();
-                cut.iter()
-                    .filter(|path| !cut.contains(format!("{path}/").as_str()))
-                    .map(ToString::to_string)
-                    .collect()
-            }
+            (None, command) => run_names(catalog, command, selection.first(), typed),
         }
     }
+}
+
+/// Completes a word of a selection: a group, a label in the group `first`, or `GROUP/LABEL`.
+fn run_names(catalog: &Catalog, command: &str, first: Option<&String>, typed: &str) -> Vec<String> {
+    let groups = catalog.group_names();
+    let group = first.filter(|first| command != "diff" && groups.contains(first));
+    if group.is_none() && !typed.contains('/') {
+        let ending = if command == "diff" { "/" } else { "" };
+        return groups.into_iter().map(|group| group + ending).collect();
+    }
+    let names: Vec<RunName> = if command == "restore" {
+        catalog.store.asides().into_iter().map(|aside| aside.note.name).collect()
+    } else {
+        let all = catalog.all_names();
+        all.iter().map(|name| RunName::new(name)).filter(|name| !name.is_tmp()).collect()
+    };
+    let paths = names.iter().filter_map(|name| match group {
+        Some(group) => (name.group() == group).then(|| name.label()),
+        None => Some(name.as_str()),
+    });
+    // Paths are completed one folder at a time, so that a large sweep does not flood the screen.
+    let cut: BTreeSet<_> = paths
+        .filter_map(|path| {
+            let slash = path.strip_prefix(typed)?.find('/');
+            Some(slash.map_or(path, |slash| &path[..=typed.len() + slash]))
+        })
+        .collect();
+    cut.iter()
+        .filter(|path| !cut.contains(format!("{path}/").as_str()))
+        .map(ToString::to_string)
+        .collect()
 }

@@ -1,3 +1,5 @@
+//! `cargo exp delete`: sets runs aside, or removes them for good.
+
 use super::flags::Stored;
 use crate::catalog::Catalog;
 use crate::error::Result;
@@ -57,7 +59,7 @@ impl Args {
         let registration = catalog.store.register(None)?;
         let slot = registration.slot()?;
         let (deleted, code) = super::for_each_reporting(&entries, |entry| {
-            // One that was live was not in the list that the user agreed to.
+            // A run that was live was not in the list that the user agreed to.
             let is_purged = self.purge && !entry.state.is_live();
             set_aside(catalog, &slot, &entry.name, Why::Deleted)
                 .and_then(|aside| if is_purged { aside::purge(&aside.folder) } else { Ok(()) })

@@ -1,3 +1,5 @@
+//! `cargo exp gc`: lists what can be removed, asks, and removes it.
+
 use std::collections::HashMap;
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! What to do instead, for Cargo's flags that a command does not take.
+//! Advice for users who pass one of Cargo's flags to a command that does not take it.
 
 use clap::builder::StyledStr;
 use clap::error::{ContextKind, ContextValue, Error, ErrorKind};
@@ -25,7 +25,8 @@ fn advice(flag: &str) -> Option<&'static str> {
     })
 }
 
-/// In place of clap's guess by spelling, which makes `--requeue` of `--release`.
+/// Replaces clap's suggestion by our advice. Clap guesses by spelling, and offers `--requeue` for
+/// `--release`.
 pub(super) fn with_advice(mut error: Error) -> Error {
     let flag = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
     if let Some(advice) = advice(&flag).filter(|_| error.kind() == ErrorKind::UnknownArgument) {

@@ -64,7 +64,8 @@ fn everyday_commands(cli: &Command) -> String {
         .filter(|command| !EVERYDAY_COMMANDS.contains(command))
         .collect();
     let list = command_list(cli, "Everyday commands", EVERYDAY_COMMANDS.iter().copied());
-    format!("{list}\n\n{GREEN}More commands:{GREEN:#} {}", others.join(", "))
+    let lines: Vec<_> = others.chunks(10).map(|names| names.join(", ")).collect();
+    format!("{list}\n\n{GREEN}More commands:{GREEN:#}\n  {}", lines.join(",\n  "))
 }
 
 fn grouped_commands(cli: &Command) -> String {

@@ -1,3 +1,5 @@
+//! `cargo exp list`: shows the declared and stored runs as a tree or a table.
+
 use super::flags::{Stored, Vary};
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
@@ -17,7 +19,7 @@ use crate::text::printable;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// `table` is a tree
+    /// How to print; `table` draws a tree
     #[arg(long, default_value = "table")]
     format: Format,
     /// Print only each run's parameters; as jsonl, that is a sweep file
@@ -83,13 +85,13 @@ impl Args {
     }
 }
 
-/// A line on each selected search, whose trials to come are no runs yet.
+/// Returns a line on each selected search, since its future trials cannot be listed as runs.
 pub(super) fn searches(catalog: &Catalog, query: &Query, overrides: &Overrides) -> Vec<String> {
     let searches = if query.narrows() { Vec::new() } else { catalog.searches(query, overrides) };
     searches.iter().map(|it| printable(&format!("{}: {}", it.folder(), it.progress()))).collect()
 }
 
-/// Also what `status` prints in the data formats.
+/// Prints a row for each run. `status` uses this too, for every format but `table`.
 pub(super) fn print_data(catalog: &Catalog, entries: &[Entry], format: Format) -> Result {
     if format.is_json() {
         return table::print_json(

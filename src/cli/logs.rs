@@ -1,3 +1,5 @@
+//! `cargo exp logs`: prints a run's output, and follows it if asked.
+
 use std::time::Duration;
 
 use super::flags::Stored;
@@ -9,7 +11,8 @@ use crate::slurm::ending;
 use crate::store::log::Follower;
 use crate::terminal::{output, shell};
 
-/// The writer may be on another host, from which no notification would arrive.
+/// How often a followed log is polled. Its writer may be on another host, from which no
+/// notification would arrive.
 const INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
@@ -48,7 +51,7 @@ impl Args {
         let mut follower = Follower::new(catalog.store.run(&entry.name).log(), 0);
         output::data(|out| {
             loop {
-                // Asked first, so that what a run writes last is not missed.
+                // The state is read before the log, so that what a run writes last is not missed.
                 let goes_on = self.follow && is_live();
                 std::iter::repeat_with(|| follower.next_chunk())
                     .take_while(|chunk| !chunk.is_empty())

@@ -1,3 +1,5 @@
+//! `cargo exp mark` and `unmark`: give runs names to select them by, and take those away.
+
 use std::collections::HashSet;
 
 use super::flags::Stored;

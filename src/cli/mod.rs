@@ -1,4 +1,8 @@
-//! The command line: a file per command, which parses, calls and prints.
+//! The command line. Each command has a file, which defines its flags, calls the lower layers and
+//! prints the result.
+//!
+//! Flags that several commands share are in `flags`. The doc comments of flags and of the variants
+//! below are the text of the help, to which `help` adds examples.
 
 mod backup;
 mod best;
@@ -54,13 +58,13 @@ const STYLES: Styles = Styles::styled()
 #[command(name = "cargo-exp", bin_name = "cargo exp", version, styles = STYLES, max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
     #[command(flatten)]
     global: Global,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Create an experiment and declare it in the workspace
     New(new::Args),
     /// Show the runs and their states, without building
@@ -114,7 +118,7 @@ enum Command {
     /// Print a script that sets up tab completion
     Completions(completions::Args),
     #[command(hide = true)]
-    Complete(completions::Request),
+    Complete(completions::CompletionRequest),
     #[command(hide = true)]
     SlurmTask(slurm::Args),
     #[command(hide = true)]
@@ -147,39 +151,39 @@ pub fn command_line() -> ExitCode {
     }))
 }
 
-/// Returns the exit code.
-fn execute(command: Command, global: &Global) -> Result<u8> {
+/// Runs a command, and returns its exit code.
+fn execute(command: CliCommand, global: &Global) -> Result<u8> {
     let fine = |result: Result| result.map(|()| 0);
     match command {
-        Command::New(args) => fine(args.run(global)),
-        Command::List(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Run(args) => args.run(global),
-        Command::Check(args) => fine(args.run(&global.open()?)),
-        Command::Params(args) => fine(args.run(&global.open()?)),
-        Command::Status(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Show(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Logs(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Cancel(args) => fine(args.run(&global.open()?)),
-        Command::Resume(args) => args.run(global),
-        Command::Reproduce(args) => args.run(global),
-        Command::Diff(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Results(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Best(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Compare(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Plot(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Report(args) => fine(args.run(&global.open_for_reading()?)),
-        Command::Touch(args) => args.run(&global.open()?),
-        Command::Mark(args) => fine(args.mark(&global.open()?)),
-        Command::Unmark(args) => fine(args.unmark(&global.open()?)),
-        Command::Delete(args) => args.run(&global.open()?),
-        Command::Restore(args) => args.run(&global.open()?),
-        Command::Gc(args) => fine(args.run(&global.open()?)),
-        Command::Backup(args) => fine(args.run(&global.open()?)),
-        Command::NotifyTest => fine(notify_test::run(&global.open()?)),
-        Command::Completions(args) => fine(args.run()),
-        Command::Complete(request) => fine(request.run()),
-        Command::SlurmTask(args) => args.task(global),
-        Command::SlurmSummary(args) => fine(args.summary(global)),
+        CliCommand::New(args) => fine(args.run(global)),
+        CliCommand::List(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Run(args) => args.run(global),
+        CliCommand::Check(args) => fine(args.run(&global.open()?)),
+        CliCommand::Params(args) => fine(args.run(&global.open()?)),
+        CliCommand::Status(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Show(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Logs(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Cancel(args) => fine(args.run(&global.open()?)),
+        CliCommand::Resume(args) => args.run(global),
+        CliCommand::Reproduce(args) => args.run(global),
+        CliCommand::Diff(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Results(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Best(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Compare(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Plot(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Report(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Touch(args) => args.run(&global.open()?),
+        CliCommand::Mark(args) => fine(args.mark(&global.open()?)),
+        CliCommand::Unmark(args) => fine(args.unmark(&global.open()?)),
+        CliCommand::Delete(args) => args.run(&global.open()?),
+        CliCommand::Restore(args) => args.run(&global.open()?),
+        CliCommand::Gc(args) => fine(args.run(&global.open()?)),
+        CliCommand::Backup(args) => fine(args.run(&global.open()?)),
+        CliCommand::NotifyTest => fine(notify_test::run(&global.open()?)),
+        CliCommand::Completions(args) => fine(args.run()),
+        CliCommand::Complete(request) => fine(request.run()),
+        CliCommand::SlurmTask(args) => args.task(global),
+        CliCommand::SlurmSummary(args) => fine(args.summary(global)),
     }
 }
 

@@ -1,3 +1,5 @@
+//! `cargo exp new`: creates or declares an experiment, or updates the workspace's runtime.
+
 use std::path::PathBuf;
 
 use super::flags::Global;

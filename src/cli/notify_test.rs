@@ -1,3 +1,5 @@
+//! `cargo exp notify-test`: sends one message to check the Slack set-up.
+
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::notify::slack::client::Client;

@@ -1,3 +1,5 @@
+//! `cargo exp restore`: lists the runs that were set aside, or brings them back.
+
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::results::table::{Format, Heading};

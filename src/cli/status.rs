@@ -1,3 +1,5 @@
+//! `cargo exp status`: counts runs by state, and names those that need attention.
+
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
@@ -18,7 +20,7 @@ use crate::terminal::watch::WatchView;
 use crate::text::{self, count, printable};
 
 const REDRAW: Duration = Duration::from_secs(1);
-/// Per state and group, unless a state was asked for.
+/// How many runs are named for each state and group, unless a state was asked for.
 const SHOWN: usize = 20;
 
 #[derive(clap::Args)]
@@ -74,7 +76,7 @@ fn watch(catalog: &Catalog, query: &Query) -> Result {
     loop {
         let is_over = watched.is_over();
         if is_over {
-            // Its last launcher may have ended a run since that was read.
+            // The last launcher may have ended a run after the runs were read.
             watched.refresh();
         }
         view.show(&watched, &catalog.store, &query.states)?;
@@ -89,6 +91,7 @@ fn watch(catalog: &Catalog, query: &Query) -> Result {
     }
 }
 
+/// Writes a group's counts, and up to `limit` runs of each state that have a reason to show.
 fn write_group(
     out: &mut dyn Write,
     catalog: &Catalog,
@@ -100,67 +103,52 @@ fn write_group(
     for entry in entries {
         by_state.entry(entry.state).or_default().push(entry);
     }
-    let states = by_state.iter().map(|(state, members)| {
-        let why = if *state == State::Stopped { outcomes(members) } else { String::new() };
-        format!("{0}{1} {2}{0:#}{why}", shell::style_of(*state), members.len(), state.word())
-    });
-    let flags = ["changed", "stale"].map(|flag| {
-        (entries.iter().filter(|entry| entry.flags().any(|set| set == flag)).count(), flag)
-    });
-    let counts: Vec<_> = states
-        .chain(
-            flags
-                .into_iter()
-                .filter(|(count, _)| *count > 0)
-                .map(|(count, flag)| format!("{count} {flag}")),
-        )
-        .collect();
-    writeln!(out, "{BOLD}{group}{BOLD:#}: {}: {}", count(entries.len(), "run"), counts.join(", "))?;
+    let (runs, counts) = (count(entries.len(), "run"), counts(entries, &by_state));
+    writeln!(out, "{BOLD}{group}{BOLD:#}: {runs}: {counts}")?;
     // A stopped run is a result and needs no attention, so it is named only when asked for.
     by_state.retain(|state, _| *state != State::Stopped || limit > SHOWN);
     for (state, members) in by_state {
-        let style = shell::style_of(state);
+        let (style, word) = (shell::style_of(state), state.word());
         let noteworthy: Vec<_> =
             members.iter().filter_map(|entry| Some((entry, entry.reason()?))).collect();
         for (entry, reason) in noteworthy.iter().take(limit) {
-            let started = entry
-                .summary()
-                .and_then(|summary| summary.started)
-                .filter(|_| state == State::Running);
-            let elapsed = started
-                .map(|started| {
-                    format!(
-                        "for {} ",
-                        text::seconds(jiff::Timestamp::now().duration_since(started).as_secs_f64())
-                    )
-                })
-                .unwrap_or_default();
-            let progress = started
-                .and_then(|_| catalog.store.run(&entry.name).progress())
-                .map(|(done, total)| format!("at {done}/{total} "))
-                .unwrap_or_default();
-            writeln!(
-                out,
-                "{style}{:>12}{style:#} {}: {progress}{elapsed}{}",
-                state.word(),
-                entry.name.label(),
-                printable(reason)
-            )?;
+            let (label, progress) = (entry.name.label(), progress(catalog, entry));
+            writeln!(out, "{style}{word:>12}{style:#} {label}: {progress}{}", printable(reason))?;
         }
         if noteworthy.len() > limit {
-            writeln!(
-                out,
-                "{:>12} and {} more; `--state {}` shows all",
-                "",
-                noteworthy.len() - limit,
-                state.word()
-            )?;
+            let more = noteworthy.len() - limit;
+            writeln!(out, "{:>12} and {more} more; `--state {word}` shows all", "")?;
         }
     }
     Ok(())
 }
 
-/// Such as ` (2 timeout, 1 out-of-memory)`.
+/// Counts runs by state and by flag, as in `5 done, 1 failed, 2 stale`.
+fn counts(entries: &[&Entry], by_state: &BTreeMap<State, Vec<&Entry>>) -> String {
+    let states = by_state.iter().map(|(state, members)| {
+        let why = if *state == State::Stopped { outcomes(members) } else { String::new() };
+        format!("{0}{1} {2}{0:#}{why}", shell::style_of(*state), members.len(), state.word())
+    });
+    let flags = ["changed", "stale"].into_iter().filter_map(|flag| {
+        let runs = entries.iter().filter(|entry| entry.flags().any(|set| set == flag)).count();
+        (runs > 0).then(|| format!("{runs} {flag}"))
+    });
+    states.chain(flags).collect::<Vec<_>>().join(", ")
+}
+
+/// Says how far a running run is, as in `at 3/10 for 2m 05s `. The text is empty for any other.
+fn progress(catalog: &Catalog, entry: &Entry) -> String {
+    let started = entry.summary().and_then(|summary| summary.started);
+    let Some(started) = started.filter(|_| entry.state == State::Running) else {
+        return String::new();
+    };
+    let steps = catalog.store.run(&entry.name).progress();
+    let steps = steps.map(|(done, total)| format!("at {done}/{total} ")).unwrap_or_default();
+    let elapsed = jiff::Timestamp::now().duration_since(started).as_secs_f64();
+    format!("{steps}for {} ", text::seconds(elapsed))
+}
+
+/// Counts stopped runs by outcome, as in ` (2 timeout, 1 out-of-memory)`.
 fn outcomes(entries: &[&Entry]) -> String {
     let mut counts = BTreeMap::<_, usize>::new();
     for outcome in entries.iter().filter_map(|entry| super::list::outcome(entry)) {

@@ -1,3 +1,5 @@
+//! `cargo exp touch`: clears `stale` on results that still hold.
+
 use super::flags::Stored;
 use crate::catalog::Catalog;
 use crate::error::Result;

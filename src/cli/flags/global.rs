@@ -52,6 +52,7 @@ impl Global {
             .filter(|choice| *choice != ColorChoice::Auto)
     }
 
+    /// Makes `--quiet` and `--color` take effect.
     pub(crate) fn apply(&self) {
         shell::set_quiet(self.quiet);
         if let Some(choice) = self.color() {
@@ -87,6 +88,7 @@ impl Global {
         open::catalog(&self.options())
     }
 
+    /// Opens the workspace, or an output folder that has none.
     pub(crate) fn open_for_reading(&self) -> Result<Catalog> {
         open::for_reading(&self.options())
     }

@@ -50,7 +50,7 @@ impl Select {
     }
 }
 
-/// A selection among runs that may be stored.
+/// The flags that select among stored runs, which may be temporary ones.
 #[derive(Args)]
 pub(crate) struct Stored {
     #[command(flatten)]

@@ -86,8 +86,9 @@ fn command_section(command: &Command, page: &Page, shared: &Sections<'_>) -> Str
         writeln!(text, "# {purpose}\n{line}").unwrap();
     }
     writeln!(text, "```\n\nUsage: `{usage}`").unwrap();
-    let own: Vec<_> =
+    let mut own: Vec<_> =
         documented_flags(command).filter(|flag| flag.get_help_heading().is_none()).collect();
+    own.sort_by_key(|flag| !flag.is_positional());
     if !own.is_empty() {
         text += &table(&own);
     }
