@@ -1,4 +1,5 @@
-//! The checkpoint file. It is `MessagePack`, because JSON would lose NaN and infinity.
+//! Saves and loads the checkpoint file. It is `MessagePack`, because JSON would lose NaN and
+//! infinity.
 
 use std::fs::{self, File};
 use std::io::{BufReader, BufWriter, ErrorKind};

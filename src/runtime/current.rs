@@ -4,17 +4,17 @@ use std::any::{Any, type_name};
 use std::cell::RefCell;
 use std::sync::{Arc, PoisonError, RwLock};
 
-type Shared = Arc<dyn Any + Send + Sync>;
+type AnyParams = Arc<dyn Any + Send + Sync>;
 
-static LATEST: RwLock<Option<Shared>> = RwLock::new(None);
+static LATEST: RwLock<Option<AnyParams>> = RwLock::new(None);
 
 thread_local! {
     // Unit tests share a process, and each must see its own parameters.
-    static ON_THIS_THREAD: RefCell<Option<Shared>> = const { RefCell::new(None) };
+    static ON_THIS_THREAD: RefCell<Option<AnyParams>> = const { RefCell::new(None) };
 }
 
 pub(super) fn set<P: Send + Sync + 'static>(params: P) {
-    let shared: Shared = Arc::new(params);
+    let shared: AnyParams = Arc::new(params);
     ON_THIS_THREAD.set(Some(Arc::clone(&shared)));
     *LATEST.write().unwrap_or_else(PoisonError::into_inner) = Some(shared);
 }

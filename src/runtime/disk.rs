@@ -1,4 +1,4 @@
-//! Making a file outlast a power cut.
+//! Flushes a file to disk, so that it outlasts a power cut.
 
 use std::ffi::c_int;
 use std::fs::File;
@@ -9,7 +9,8 @@ unsafe extern "C" {
     safe fn fsync(descriptor: c_int) -> c_int;
 }
 
-/// On macOS the standard library asks the drive to empty its cache, which a network share refuses.
+/// Flushes `file`. On macOS the standard library asks the drive to empty its cache, which a network
+/// share refuses, so this falls back to a plain `fsync`.
 pub(crate) fn flush(file: &File) -> io::Result<()> {
     /// `ENOTTY` and `ENOTSUP`, which have no `ErrorKind`.
     const APPLE_REFUSALS: [i32; 2] = [25, 45];

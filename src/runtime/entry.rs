@@ -1,4 +1,5 @@
-//! The ways into an experiment: launched, alone, asked about its parameters, or under test.
+//! The entry points of an experiment, whether it is launched, run alone, asked about its
+//! parameters, or tested.
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Write};
@@ -122,7 +123,8 @@ where
     result
 }
 
-/// `None` if the call only asked a question, which is now answered.
+/// Reads the command line and prepares the run. Returns `None` if the call only asked a question,
+/// which is now answered.
 fn start<P>(check: &impl Fn(&P) -> Result) -> Result<Option<(P, Run)>>
 where
     P: Default + Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'static,
@@ -217,6 +219,7 @@ fn report_panics() {
     }));
 }
 
+/// Writes a failure's message where the launcher picks it up for the run's record.
 fn leave_for_record(message: &str) {
     if let Some(dir) = env::var_os("EXP_DIR") {
         let _ = fs::write(Path::new(&dir).join(protocol::ERROR_FILE), message);

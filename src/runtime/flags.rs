@@ -58,7 +58,7 @@ impl Flags {
         Ok(flags)
     }
 
-    /// The defaults, under the parameter file, under the flags.
+    /// Returns the parameters. The flags override the parameter file, which overrides the defaults.
     pub(super) fn params(&self, description: &Description) -> Result<Value> {
         let mut given = self.file.as_deref().map_or_else(|| Ok(Map::new()), read)?;
         for (key, value) in &self.settings {

@@ -1,4 +1,4 @@
-//! Log records and panics: to standard error, and the serious ones to the launcher.
+//! Sends log records to standard error, and warnings and errors to the launcher as well.
 
 use std::fmt::Write as _;
 use std::os::unix::net::UnixDatagram;
@@ -29,7 +29,8 @@ pub(super) fn install() {
         .try_init();
 }
 
-/// Best effort: a launcher that is gone or slow must not harm the run.
+/// Sends a notice and ignores any failure, since a launcher that is gone or slow must not harm the
+/// run.
 pub(super) fn tell_launcher(notice: Notice) {
     static LINK: OnceLock<Option<(UnixDatagram, String)>> = OnceLock::new();
     let link = LINK.get_or_init(|| {
@@ -44,7 +45,7 @@ pub(super) fn tell_launcher(notice: Notice) {
     }
 }
 
-/// Short enough for a datagram even if JSON spends six bytes on every character.
+/// Cuts `text` to fit a datagram, even if JSON spends six bytes on every character.
 pub(super) fn shortened(text: &str) -> String {
     text.chars().take(MAX_DATAGRAM / 7).collect()
 }

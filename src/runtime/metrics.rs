@@ -1,4 +1,4 @@
-//! Writing `metrics.jsonl`.
+//! Appends metrics to `metrics.jsonl`.
 
 use std::collections::BTreeMap;
 use std::fs::{File, OpenOptions};
@@ -41,12 +41,13 @@ impl Metrics {
             Some(file) => file,
             empty => empty.insert(open(dir)?),
         };
-        // Unbuffered, so that a killed run keeps everything that it reported.
+        // The write is unbuffered, so that a killed run keeps everything that it reported.
         file.write_all(format!("{{\"step\":{step},{}:{value}}}\n", Value::from(name)).as_bytes())
     }
 }
 
-/// Ends a line that an earlier attempt left torn, so that it spoils no other.
+/// Opens the file, and ends a line that a killed attempt left unfinished, so that it spoils no
+/// other.
 fn open(dir: &Path) -> io::Result<File> {
     let mut file =
         OpenOptions::new().create(true).read(true).append(true).open(dir.join("metrics.jsonl"))?;

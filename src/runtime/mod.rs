@@ -1,5 +1,8 @@
-//! What experiments link. It depends on nothing else in the crate, because
-//! `cargo exp new` copies this folder into workspaces.
+//! The library that experiments link: typed parameters, metrics, checkpoints and progress.
+//!
+//! `entry` reads the parameters and hands the experiment a `Run`, through which it reports. The
+//! launcher asks the same binary to describe and check its parameters (`schema`, `protocol`). This
+//! folder depends on nothing else in the crate, because `cargo exp new` copies it into workspaces.
 
 mod checkpoint;
 mod current;

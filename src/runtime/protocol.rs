@@ -12,9 +12,10 @@ pub(crate) const VALIDATE: &str = "--cargo-exp-validate";
 pub(crate) const SOCKET_VARIABLE: &str = "EXP_SOCKET";
 /// Where a failing run leaves its error for the record.
 pub(crate) const ERROR_FILE: &str = "exp.error";
-/// The least that every system's datagrams hold.
+/// The size in bytes that a datagram can have on every system.
 pub(crate) const MAX_DATAGRAM: usize = 2048;
 
+/// A notice from the run with this id.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Message {
     pub(crate) id: String,

@@ -29,6 +29,7 @@ pub struct Run {
 }
 
 impl Run {
+    /// Creates the run of a program that no launcher started.
     pub(super) fn alone(dir: PathBuf) -> Self {
         Self {
             dir,
@@ -42,6 +43,7 @@ impl Run {
         }
     }
 
+    /// Creates a run from the variables that the launcher has set.
     pub(super) fn launched(dir: PathBuf) -> Result<Self> {
         let needs = match env::var_os("EXP_NEEDS") {
             Some(path) => serde_json::from_slice(&fs::read(path)?)?,

@@ -1,4 +1,4 @@
-//! Being asked to stop.
+//! Catches the signals that ask an experiment to stop.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -8,7 +8,8 @@ use signal_hook::flag;
 
 static RECEIVED: OnceLock<Arc<AtomicUsize>> = OnceLock::new();
 
-/// Signals are caught only from the first call on, so that a program that never asks still dies at once.
+/// Returns whether a stop was asked for. Signals are caught only from the first call on, so that a
+/// program that never asks still dies at once.
 pub(super) fn asked(under_launcher: bool) -> bool {
     let received = RECEIVED.get_or_init(|| {
         let received = Arc::new(AtomicUsize::new(0));
@@ -16,7 +17,8 @@ pub(super) fn asked(under_launcher: bool) -> bool {
         let interrupted = Arc::new(AtomicBool::new(false));
         let _ = flag::register_conditional_default(SIGINT, Arc::clone(&interrupted));
         let _ = flag::register(SIGINT, interrupted);
-        // Alone, the program may be under `nohup`, whose choice to ignore HUP must stand.
+        // Without a launcher the program may be under `nohup`, whose choice to ignore HUP must
+        // stand.
         for signal in [SIGINT, SIGTERM].into_iter().chain(under_launcher.then_some(SIGHUP)) {
             let _ =
                 flag::register_usize(signal, Arc::clone(&received), signal.unsigned_abs() as usize);
@@ -26,7 +28,7 @@ pub(super) fn asked(under_launcher: bool) -> bool {
     received.load(Ordering::Relaxed) != 0
 }
 
-/// The exit code for the signal that asked for a stop, if one did.
+/// Returns the exit code for the signal that asked for a stop, if one did.
 pub(super) fn exit_code() -> Option<u8> {
     let signal = u8::try_from(RECEIVED.get()?.load(Ordering::Relaxed)).ok()?;
     (signal != 0).then(|| 128 + signal)

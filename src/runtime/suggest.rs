@@ -1,6 +1,6 @@
-//! The nearest valid spelling.
+//! Suggests the nearest valid spelling of a mistyped name.
 
-/// The candidate that `word` is most likely a typo of.
+/// Returns the candidate that `word` is most likely a typo of.
 pub(crate) fn nearest<S: AsRef<str>>(
     word: &str,
     candidates: impl IntoIterator<Item = S>,
@@ -22,7 +22,7 @@ pub(crate) fn nearest<S: AsRef<str>>(
         .map(|(_, candidate)| candidate)
 }
 
-/// A line of help: the nearest candidate, or else all.
+/// Returns a line of help that names the nearest candidate, or else all of them.
 pub(crate) fn hint<S: AsRef<str>>(word: &str, candidates: impl IntoIterator<Item = S>) -> String {
     let candidates: Vec<S> = candidates.into_iter().collect();
     if let Some(near) = nearest(word, &candidates) {
@@ -35,12 +35,12 @@ pub(crate) fn hint<S: AsRef<str>>(word: &str, candidates: impl IntoIterator<Item
     format!("choose from {}", choices(&names))
 }
 
-/// All that a user may choose from. Only names of runs should ever reach the bound.
+/// Lists what a user may choose from. Only lists of runs should be long enough to be cut.
 pub(crate) fn choices<S: AsRef<str>>(names: &[S]) -> String {
     first_of(names, 200)
 }
 
-/// Up to `shown` names, and how many more there are.
+/// Lists up to `shown` names, and says how many more there are.
 pub(crate) fn first_of<S: AsRef<str>>(names: &[S], shown: usize) -> String {
     let first: Vec<_> = names.iter().take(shown).map(AsRef::as_ref).collect();
     match names.len().saturating_sub(shown) {

@@ -1,17 +1,18 @@
-//! Filling in defaults and finding what does not fit, mode by mode.
+//! Fills in the defaults of parameters, and finds those that do not fit their schema.
 
 use serde_json::{Map, Value};
 
 use super::super::suggest::hint;
 use super::scalar::{self, Refusal};
-use super::shape::Shape;
+use super::shape::SchemaShape;
 use super::{Description, Problem, join};
 
-type Table = Map<String, Value>;
+type JsonTable = Map<String, Value>;
 
 impl Description {
-    /// `given` over the defaults. `strength` ranks a key by the layer that set it: a parameter
-    /// of another mode is dropped if a stronger layer chose the mode, and is a problem otherwise.
+    /// Returns `given` with the defaults filled in, and its problems. `strength` ranks a key by the
+    /// layer that set it: a parameter of another mode is dropped if a stronger layer chose the
+    /// mode, and is a problem otherwise.
     pub(crate) fn complete(
         &self,
         given: &Value,
@@ -23,6 +24,7 @@ impl Description {
     }
 }
 
+/// A walk through the given parameters beside their schema, which collects problems.
 struct Walk<'a> {
     description: &'a Description,
     strength: &'a dyn Fn(&str) -> usize,
@@ -32,9 +34,27 @@ struct Walk<'a> {
 /// The schemas that apply to a table once its variants are chosen.
 #[derive(Default)]
 struct Modes<'a> {
-    chosen: Vec<Shape<'a>>,
+    chosen: Vec<SchemaShape<'a>>,
     /// Each variant not chosen, and the key that decided against it.
-    passed_over: Vec<(Shape<'a>, String)>,
+    passed_over: Vec<(SchemaShape<'a>, String)>,
+}
+
+impl<'a> Modes<'a> {
+    fn field(&self, name: &str) -> Option<SchemaShape<'a>> {
+        self.chosen.iter().find_map(|shape| shape.field(name))
+    }
+
+    /// Returns a field's default. The default variant's values mean nothing to another variant,
+    /// even under the same name.
+    fn default_of(&self, name: &str, defaults: Option<&JsonTable>) -> Option<Value> {
+        let defaults = defaults?;
+        let is_of_other_variant = self
+            .passed_over
+            .iter()
+            .any(|(variant, _)| variant.field(name).is_some() && selects(*variant, defaults));
+        let own = defaults.get(name).filter(|_| !is_of_other_variant);
+        own.cloned().or_else(|| field_default(self.field(name)?))
+    }
 }
 
 impl<'a> Walk<'a> {
@@ -48,7 +68,7 @@ impl<'a> Walk<'a> {
 
     fn value(
         &mut self,
-        shape: Shape<'a>,
+        shape: SchemaShape<'a>,
         path: &str,
         default: Option<&Value>,
         given: &Value,
@@ -66,7 +86,12 @@ impl<'a> Walk<'a> {
         })
     }
 
-    fn list(&mut self, shape: Shape<'a>, path: &str, items: &[Value]) -> Result<Value, Refusal> {
+    fn list(
+        &mut self,
+        shape: SchemaShape<'a>,
+        path: &str,
+        items: &[Value],
+    ) -> Result<Value, Refusal> {
         scalar::check_length(shape, ["minItems", "maxItems"], items.len())?;
         let conformed = items.iter().enumerate().map(|(index, item)| {
             match shape.list("prefixItems").get(index).or_else(|| shape.get("items")) {
@@ -81,42 +106,23 @@ impl<'a> Walk<'a> {
 
     fn table(
         &mut self,
-        shape: Shape<'a>,
+        shape: SchemaShape<'a>,
         path: &str,
-        defaults: Option<&Table>,
-        given: &Table,
+        defaults: Option<&JsonTable>,
+        given: &JsonTable,
     ) -> Value {
         let mut modes = Modes::default();
         if !self.choose(shape, path, defaults, given, &mut modes) {
             return Value::Object(given.clone());
         }
-        let field = |name: &str| modes.chosen.iter().find_map(|shape| shape.field(name));
         let entry = modes.chosen.iter().find_map(|shape| shape.entry());
-        let mut result = Table::new();
-
-        // The default variant's values mean nothing to another variant, even under the same name.
-        let stale = |name: &str| {
-            modes.passed_over.iter().any(|(variant, _)| {
-                variant.field(name).is_some()
-                    && defaults.is_some_and(|table| selects(*variant, table))
-            })
-        };
-        let default = |name: &str| {
-            defaults?
-                .get(name)
-                .filter(|_| !stale(name))
-                .cloned()
-                .or_else(|| field_default(field(name)?))
-        };
-
+        let mut result = JsonTable::new();
         for (name, value) in given {
             let key = join(path, name);
-            match field(name).or(entry) {
+            match modes.field(name).or(entry) {
                 Some(shape) => {
-                    result.insert(
-                        name.clone(),
-                        self.value(shape, &key, default(name).as_ref(), value),
-                    );
+                    let default = modes.default_of(name, defaults);
+                    result.insert(name.clone(), self.value(shape, &key, default.as_ref(), value));
                 }
                 None => self.unknown(&key, name, &modes),
             }
@@ -127,49 +133,47 @@ impl<'a> Walk<'a> {
             .into_iter()
             .flat_map(|table| table.keys().map(String::as_str));
         for name in declared.chain(entries).filter(|name| !given.contains_key(*name)) {
-            let key = join(path, name);
-            match (default(name), field(name)) {
-                (Some(value), Some(shape)) if hides_non_finite(shape, &value) => {
-                    self.refuse(
-                        &key,
-                        (
-                            "has an infinite or NaN default".into(),
-                            "JSON cannot carry it; use a finite number or an `Option`".into(),
-                        ),
-                    );
-                }
-                // Walked, so that the same holds further down.
-                (Some(Value::Object(table)), Some(shape)) => {
-                    result.insert(
-                        name.to_owned(),
-                        self.table(shape, &key, Some(&table), &Table::new()),
-                    );
-                }
-                (Some(value), _) => {
-                    result.insert(name.to_owned(), value);
-                }
-                (None, _) if modes.chosen.iter().any(|shape| shape.requires(name)) => {
-                    self.refuse(
-                        &key,
-                        (
-                            "has no value".into(),
-                            "set it, or give the field a `#[serde(default)]`".into(),
-                        ),
-                    );
-                }
-                (None, _) => {}
+            if let Some(value) = self.omitted(&join(path, name), name, &modes, defaults) {
+                result.insert(name.to_owned(), value);
             }
         }
         Value::Object(result)
     }
 
-    /// False if no variant fits, which is then reported.
+    /// Returns the default of a field that was not given, and reports a required one that has none.
+    fn omitted(
+        &mut self,
+        key: &str,
+        name: &str,
+        modes: &Modes<'a>,
+        defaults: Option<&JsonTable>,
+    ) -> Option<Value> {
+        let (what, help) = match (modes.default_of(name, defaults), modes.field(name)) {
+            (Some(value), Some(shape)) if hides_non_finite(shape, &value) => (
+                "has an infinite or NaN default",
+                "JSON cannot carry it; use a finite number or an `Option`",
+            ),
+            // A default table is walked too, so that its own fields get the same checks.
+            (Some(Value::Object(table)), Some(shape)) => {
+                return Some(self.table(shape, key, Some(&table), &JsonTable::new()));
+            }
+            (None, _) if modes.chosen.iter().any(|shape| shape.requires(name)) => {
+                ("has no value", "set it, or give the field a `#[serde(default)]`")
+            }
+            (default, _) => return default,
+        };
+        self.refuse(key, (what.into(), help.into()));
+        None
+    }
+
+    /// Adds `shape` and its chosen variants to `modes`. Reports it and returns false if no variant
+    /// fits.
     fn choose(
         &mut self,
-        shape: Shape<'a>,
+        shape: SchemaShape<'a>,
         path: &str,
-        defaults: Option<&Table>,
-        given: &Table,
+        defaults: Option<&JsonTable>,
+        given: &JsonTable,
         modes: &mut Modes<'a>,
     ) -> bool {
         modes.chosen.push(shape);
@@ -182,7 +186,7 @@ impl<'a> Walk<'a> {
             return true;
         }
         let tag = variants.iter().find_map(|variant| variant.tag()).map(|(name, _)| name);
-        let key_of = |variant: Shape<'_>| {
+        let key_of = |variant: SchemaShape<'_>| {
             join(
                 path,
                 tag.or_else(|| {
@@ -203,7 +207,7 @@ impl<'a> Walk<'a> {
             }
             Some(_) => by_default(),
             None => {
-                let named = |variant: &Shape<'_>| {
+                let named = |variant: &SchemaShape<'_>| {
                     variant.fields().filter(|(name, _)| given.contains_key(*name)).count()
                 };
                 let best = variants.iter().rev().copied().filter(|variant| named(variant) > 0);
@@ -232,6 +236,7 @@ impl<'a> Walk<'a> {
         self.choose(chosen, path, defaults, given, modes)
     }
 
+    /// Reports a key that the chosen modes lack, unless a stronger layer has switched its mode off.
     fn unknown(&mut self, key: &str, name: &str, modes: &Modes<'a>) {
         match modes.passed_over.iter().find(|(variant, _)| variant.field(name).is_some()) {
             Some((_, decider)) if (self.strength)(decider) > (self.strength)(key) => {}
@@ -259,8 +264,8 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// Whether `table` is a value of this variant.
-pub(super) fn selects(variant: Shape<'_>, table: &Table) -> bool {
+/// Returns whether `table` is a value of this variant.
+pub(super) fn selects(variant: SchemaShape<'_>, table: &JsonTable) -> bool {
     match variant.tag() {
         Some((name, value)) => table.get(name) == Some(value),
         None => {
@@ -269,8 +274,8 @@ pub(super) fn selects(variant: Shape<'_>, table: &Table) -> bool {
     }
 }
 
-/// The value of `#[serde(default)]`, with an `f32` as it was written.
-pub(super) fn field_default(field: Shape<'_>) -> Option<Value> {
+/// Returns the value of `#[serde(default)]`, with an `f32` as it was written.
+pub(super) fn field_default(field: SchemaShape<'_>) -> Option<Value> {
     let default = field.get("default")?;
     if field.get("format").is_some_and(|format| format == "float") && default.is_f64() {
         return default
@@ -285,7 +290,7 @@ pub(super) fn field_default(field: Shape<'_>) -> Option<Value> {
     Some(default.clone())
 }
 
-/// Serde writes infinity and NaN as null.
-fn hides_non_finite(shape: Shape<'_>, value: &Value) -> bool {
+/// Returns whether a null stands for infinity or NaN, which is how serde writes those.
+fn hides_non_finite(shape: SchemaShape<'_>, value: &Value) -> bool {
     value.is_null() && shape.admits("number") && !shape.admits("null")
 }

@@ -1,9 +1,9 @@
-//! The parameters as a flat list, for help.
+//! Lists the parameters by their dotted keys, for help texts.
 
 use serde_json::Value;
 
 use super::complete::{field_default, selects};
-use super::shape::Shape;
+use super::shape::SchemaShape;
 use super::{Description, join};
 
 pub(crate) struct Parameter {
@@ -15,21 +15,21 @@ pub(crate) struct Parameter {
 
 impl Description {
     pub(crate) fn parameters(&self) -> Vec<Parameter> {
-        let mut listing = Listing::default();
+        let mut listing = ParameterLister::default();
         listing.table(self.shape(), "", Some(&self.defaults), "");
         listing.parameters
     }
 }
 
 #[derive(Default)]
-struct Listing<'a> {
+struct ParameterLister<'a> {
     parameters: Vec<Parameter>,
-    /// The tables being listed, so that a type that holds itself ends.
-    open: Vec<Shape<'a>>,
+    /// The tables that are being listed, so that listing a recursive type ends.
+    open: Vec<SchemaShape<'a>>,
 }
 
-impl<'a> Listing<'a> {
-    fn table(&mut self, shape: Shape<'a>, path: &str, defaults: Option<&Value>, mode: &str) {
+impl<'a> ParameterLister<'a> {
+    fn table(&mut self, shape: SchemaShape<'a>, path: &str, defaults: Option<&Value>, mode: &str) {
         if self.open.iter().any(|open| open.is(shape) && open.tag() == shape.tag()) {
             return;
         }
@@ -64,7 +64,13 @@ impl<'a> Listing<'a> {
         self.open.pop();
     }
 
-    fn variants(&mut self, shape: Shape<'a>, path: &str, defaults: Option<&Value>, mode: &str) {
+    fn variants(
+        &mut self,
+        shape: SchemaShape<'a>,
+        path: &str,
+        defaults: Option<&Value>,
+        mode: &str,
+    ) {
         let variants = shape.variants();
         let tags: Vec<_> = variants.iter().filter_map(|variant| variant.tag()).collect();
         if let Some((name, _)) = tags.first() {

@@ -1,5 +1,9 @@
-//! The parameters of a typed binary, as JSON Schema and defaults. The launcher and
-//! the binary complete and check parameters with this same code.
+//! The parameters of a typed binary, described by a JSON Schema and their defaults.
+//!
+//! A mistyped parameter should be refused before any run starts. So the binary hands this
+//! description to the launcher, and both complete and check parameters with the same code. An enum
+//! among the parameters gives them modes: each variant has fields of its own, which exist only
+//! while it is chosen.
 
 mod complete;
 mod listing;
@@ -11,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::Result;
-use shape::Shape;
+use shape::SchemaShape;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Description {
@@ -19,6 +23,7 @@ pub(crate) struct Description {
     defaults: Value,
 }
 
+/// What is wrong with one parameter, and the way out.
 pub(crate) struct Problem {
     #[cfg_attr(not(feature = "tool"), allow(dead_code))]
     pub(crate) key: String,
@@ -28,20 +33,21 @@ pub(crate) struct Problem {
 
 impl Description {
     pub(super) fn of<P: Default + Serialize + JsonSchema>() -> Result<Self> {
-        // Through text, so that an `f32` of 0.1 does not become 0.10000000149.
+        // The defaults go through text, so that an `f32` of 0.1 does not become 0.10000000149.
         let defaults = serde_json::from_str(&serde_json::to_string(&P::default())?)?;
         Ok(Self { schema: schemars::schema_for!(P).to_value(), defaults })
     }
 
-    fn shape(&self) -> Shape<'_> {
-        Shape::root(&self.schema)
+    fn shape(&self) -> SchemaShape<'_> {
+        SchemaShape::root(&self.schema)
     }
 
     pub(crate) fn about(&self) -> Option<String> {
         self.shape().description()
     }
 
-    /// The JSON types that `key` takes in any mode; none if there is no such parameter.
+    /// Returns the JSON types that `key` takes in any mode. There are none if the parameter does
+    /// not exist.
     pub(crate) fn types_at(&self, key: &str) -> Vec<&str> {
         let shapes = key.split('.').fold(vec![self.shape()], |shapes, part| {
             shapes.iter().flat_map(|shape| shape.children(part)).collect()
@@ -49,7 +55,8 @@ impl Description {
         shapes.iter().flat_map(|shape| shape.types()).collect()
     }
 
-    /// Whether `text`, typed on a command line for `key`, is a string as it stands.
+    /// Returns whether `text`, typed on a command line for `key`, is a string and not to be parsed
+    /// as JSON.
     pub(crate) fn takes_as_text(&self, key: &str, text: &str) -> bool {
         let types = self.types_at(key);
         types.contains(&"string")

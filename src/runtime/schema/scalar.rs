@@ -1,15 +1,15 @@
-//! Checking one number, string or boolean against its schema.
+//! Checks one number, string or boolean against its schema.
 
 use serde_json::Value;
 
 use super::super::suggest::hint;
-use super::shape::Shape;
+use super::shape::SchemaShape;
 
 /// What is wrong, and the way out.
 pub(super) type Refusal = (String, String);
 
-/// The value in the form that the field's type reads.
-pub(super) fn conform(shape: Shape<'_>, value: &Value) -> Result<Value, Refusal> {
+/// Returns `value` in the form that the field's type reads, or why it cannot be that type.
+pub(super) fn conform(shape: SchemaShape<'_>, value: &Value) -> Result<Value, Refusal> {
     let variants = shape.variants();
     let constants = shape.constants();
     let conformed = if !variants.is_empty() {
@@ -24,9 +24,9 @@ pub(super) fn conform(shape: Shape<'_>, value: &Value) -> Result<Value, Refusal>
     Ok(conformed)
 }
 
-pub(super) fn mismatch(shape: Shape<'_>, value: &Value) -> Refusal {
+pub(super) fn mismatch(shape: SchemaShape<'_>, value: &Value) -> Refusal {
     let choices = shape.choices();
-    let tag = shape.variants().into_iter().find_map(Shape::tag);
+    let tag = shape.variants().into_iter().find_map(SchemaShape::tag);
     let help = match (value, tag) {
         (Value::String(word), _) if !choices.is_empty() => hint(word, choices),
         (Value::String(_), Some((tag, _))) => {
@@ -37,7 +37,7 @@ pub(super) fn mismatch(shape: Shape<'_>, value: &Value) -> Refusal {
     (format!("cannot be {value}"), help)
 }
 
-fn convert(shape: Shape<'_>, value: &Value) -> Option<Value> {
+fn convert(shape: SchemaShape<'_>, value: &Value) -> Option<Value> {
     let kind = match value {
         Value::Null => "null",
         Value::Bool(_) => "boolean",
@@ -62,7 +62,7 @@ fn convert(shape: Shape<'_>, value: &Value) -> Option<Value> {
 
 type Holds = fn(f64, f64) -> bool;
 
-fn check_range(shape: Shape<'_>, value: &Value) -> Result<(), Refusal> {
+fn check_range(shape: SchemaShape<'_>, value: &Value) -> Result<(), Refusal> {
     const BOUNDS: [(&str, &str, Holds); 4] = [
         ("minimum", "at least", |value, bound| value >= bound),
         ("maximum", "at most", |value, bound| value <= bound),
@@ -92,7 +92,7 @@ fn check_range(shape: Shape<'_>, value: &Value) -> Result<(), Refusal> {
 }
 
 pub(super) fn check_length(
-    shape: Shape<'_>,
+    shape: SchemaShape<'_>,
     keywords: [&str; 2],
     length: usize,
 ) -> Result<(), Refusal> {

@@ -1,25 +1,27 @@
-//! Reading the JSON Schema that schemars writes.
+//! Reads the JSON Schema that schemars writes.
 
 use serde_json::Value;
 
 /// One schema, with references followed.
 #[derive(Clone, Copy)]
-pub(super) struct Shape<'a> {
+pub(super) struct SchemaShape<'a> {
     root: &'a Value,
-    /// Where it is used: a field's own description, default and range stand here.
+    /// The schema at the place of use, which has a field's own description, default and range.
     usage: &'a Value,
+    /// The schema that `usage` refers to, or `usage` itself.
     definition: &'a Value,
 }
 
-impl<'a> Shape<'a> {
+impl<'a> SchemaShape<'a> {
     pub(super) fn root(root: &'a Value) -> Self {
         Self { root, usage: root, definition: root }
     }
 
+    /// Returns the shape of another schema in the same document.
     pub(super) fn at(self, usage: &'a Value) -> Self {
         let target =
             |schema: &'a Value| self.root.pointer(schema.get("$ref")?.as_str()?.strip_prefix('#')?);
-        // Bounded, because a type may refer to itself.
+        // The chain of references is bounded, because a type may refer to itself.
         let definition = std::iter::successors(Some(usage), |schema| target(schema))
             .take(16)
             .last()
@@ -27,6 +29,7 @@ impl<'a> Shape<'a> {
         Self { root: self.root, usage, definition }
     }
 
+    /// Returns whether both shapes are of the same type.
     pub(super) fn is(self, other: Self) -> bool {
         std::ptr::eq(self.definition, other.definition)
     }
@@ -35,7 +38,8 @@ impl<'a> Shape<'a> {
         self.usage.get(keyword).or_else(|| self.definition.get(keyword))
     }
 
-    /// A variant that wraps a struct has its tag where it is used, and its fields where that is defined.
+    /// Returns a keyword's values from both the usage and the definition. A variant that wraps a
+    /// struct has its tag in the one, and its fields in the other.
     fn all(self, keyword: &'static str) -> impl Iterator<Item = &'a Value> {
         let definition = (!std::ptr::eq(self.usage, self.definition)).then_some(self.definition);
         std::iter::once(self.usage).chain(definition).filter_map(move |schema| schema.get(keyword))
@@ -50,12 +54,12 @@ impl<'a> Shape<'a> {
         self.get(keyword).and_then(Value::as_array).map_or(&[], Vec::as_slice)
     }
 
-    /// The first paragraph of the doc comment, on one line.
+    /// Returns the first paragraph of the doc comment, on one line.
     pub(super) fn description(self) -> Option<String> {
         Some(self.get("description")?.as_str()?.split("\n\n").next()?.replace('\n', " "))
     }
 
-    /// The variants of an enum, or the two sides of an `Option`.
+    /// Returns the variants of an enum, or the two sides of an `Option`.
     pub(super) fn variants(self) -> Vec<Self> {
         let direct =
             self.list("oneOf").iter().chain(self.list("anyOf")).map(|schema| self.at(schema));
@@ -71,7 +75,7 @@ impl<'a> Shape<'a> {
             .collect()
     }
 
-    /// The enums and structs flattened into this one.
+    /// Returns the enums and structs that are flattened into this one.
     pub(super) fn parts(self) -> impl Iterator<Item = Self> {
         self.list("allOf").iter().map(move |schema| self.at(schema))
     }
@@ -91,7 +95,7 @@ impl<'a> Shape<'a> {
         self.all("required").filter_map(Value::as_array).flatten().any(|required| required == name)
     }
 
-    /// What a map holds under any key.
+    /// Returns the shape of a map's values, or `None` if this is no map.
     pub(super) fn entry(self) -> Option<Self> {
         if self.definition == true {
             return Some(self);
@@ -104,19 +108,19 @@ impl<'a> Shape<'a> {
             .map(|schema| self.at(schema))
     }
 
-    /// The field and value that select this variant of a tagged enum.
+    /// Returns the field and value that select this variant of a tagged enum.
     pub(super) fn tag(self) -> Option<(&'a str, &'a Value)> {
         self.fields().find_map(|(name, field)| Some((name, field.usage.get("const")?)))
     }
 
-    /// What `name` may be, in any variant.
+    /// Returns the shapes that the field `name` has in any variant.
     pub(super) fn children(self, name: &str) -> Vec<Self> {
         let inner =
             self.variants().into_iter().chain(self.parts()).flat_map(|shape| shape.children(name));
         self.field(name).or_else(|| self.entry()).into_iter().chain(inner).collect()
     }
 
-    /// The only values allowed, if they are listed.
+    /// Returns the allowed values, if the schema lists them.
     pub(super) fn constants(self) -> Vec<&'a Value> {
         self.get("const").into_iter().chain(self.list("enum")).collect()
     }
@@ -136,13 +140,13 @@ impl<'a> Shape<'a> {
         self.types().iter().any(|admitted| *admitted == kind || *admitted == "any")
     }
 
-    /// The names of an enum's variants.
+    /// Returns the names of an enum's variants.
     pub(super) fn choices(self) -> Vec<&'a str> {
         let shapes = std::iter::once(self).chain(self.variants());
         shapes.flat_map(Self::constants).filter_map(Value::as_str).collect()
     }
 
-    /// The type, in a user's words.
+    /// Returns the type in a user's words.
     pub(super) fn kind(self) -> String {
         let choices = self.choices();
         if !choices.is_empty() {
