@@ -31,6 +31,7 @@ mod scaffolding;
 mod search;
 mod slurm;
 mod slurm_replayed;
+mod snapshots;
 mod stale_handles;
 mod staleness;
 mod stopping;
