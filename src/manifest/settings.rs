@@ -166,7 +166,7 @@ impl Settings {
     }
 
     fn set_pass(&mut self, node: &Node) -> Result {
-        const FORMS: &str = "\"flags\", \"none\", or a table with `except` and `bools`";
+        const FORMS: &str = "\"flags\", \"none\", or a table with `except`, `bools` and `lists`";
         self.pass_place = node.place.clone();
         if node.table().is_err() {
             self.pass = PassOptions::default();
@@ -177,7 +177,7 @@ impl Settings {
             };
             return Ok(());
         }
-        let [except, bools] = node.fields(["except", "bools"])?;
+        let [except, bools, lists] = node.fields(["except", "bools", "lists"])?;
         self.pass_flags = true;
         if let Some(except) = except {
             self.pass.except = except.strings()?.into_iter().collect();
@@ -185,6 +185,10 @@ impl Settings {
         if let Some(bools) = bools {
             self.pass.bools = serde_json::from_value(bools.to_json())
                 .map_err(|_| bools.expected("\"switch\", \"value\" or \"no\""))?;
+        }
+        if let Some(lists) = lists {
+            self.pass.lists = serde_json::from_value(lists.to_json())
+                .map_err(|_| lists.expected("\"repeat\", \"spaced\" or \"commas\""))?;
         }
         Ok(())
     }

@@ -58,6 +58,11 @@ impl Resolver {
                     .help(hint(key, params.keys()))
             },
         );
-        checks.chain(words).chain(variables).chain(excepted).chain(marks).collect()
+        let passed = params.iter().filter(|_| settings.pass_flags);
+        let lists = passed.filter_map(|(key, value)| settings.pass.unpassable(key, value)).map(|problem| {
+            let way_out = "choose another `pass.lists`, or name the list in `pass.except` and pass it in `args`";
+            settings.pass_place.error(problem).help(way_out)
+        });
+        checks.chain(words).chain(variables).chain(excepted).chain(lists).chain(marks).collect()
     }
 }
