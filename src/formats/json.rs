@@ -11,21 +11,22 @@ use serde_json::value::RawValue;
 use super::budget::{MAX_SWEEP_VALUES, MAX_VALUES, ValueBudget};
 use crate::error::{Error, Place, Result, Source, shown};
 use crate::params::node::{Entry, Item, Node, check_depth};
-use crate::params::{Params, literal};
+use crate::params::{Params, literal, spelling};
+use super::cases::{self, Cases};
 
 pub(super) fn document(source: &Arc<Source>) -> Result<Node> {
     parse(source, &source.text)
 }
 
 /// Reads one set of parameters from each line.
-pub(super) fn lines(source: &Arc<Source>) -> Result<Vec<Params>> {
+pub(super) fn lines(source: &Arc<Source>) -> Result<Cases> {
     let lines = source
         .text
         .lines()
         .map(|line| line.trim_start_matches('\u{feff}'))
         .filter(|line| !line.trim().is_empty());
     if lines.clone().nth(crate::limits::RUNS).is_some() {
-        return Err(super::csv::too_many_rows());
+        return Err(cases::too_many());
     }
     let mut budget = ValueBudget::new(MAX_SWEEP_VALUES);
     let case = |line| {
@@ -35,7 +36,14 @@ pub(super) fn lines(source: &Arc<Source>) -> Result<Vec<Params>> {
         case.iter().try_for_each(|(_, value)| budget.take_value(value)).map_err(too_many)?;
         Ok(case)
     };
-    lines.map(case).collect()
+    let lines: Vec<_> = lines.collect();
+    let points = lines.iter().copied().map(case).collect::<Result<Vec<_>>>()?;
+    let spellings = |index: usize| {
+        parse(source, lines[index]).map(|node| spelling::numbers_in(&node)).unwrap_or_default()
+    };
+    let folded = spelling::first_folded(points.iter().map(Params::nested), spellings);
+    let warning = |pair| spelling::warning(shown(&source.path), &pair, "put them in quotes");
+    Ok(Cases { points, warnings: Vec::from_iter(folded.map(warning)) })
 }
 
 /// Returns the position of `part`, which must be a slice of the source's text.

@@ -8,6 +8,7 @@
 
 mod bare;
 pub(crate) mod budget;
+mod cases;
 mod csv;
 mod decode;
 pub(crate) mod glob;
@@ -19,19 +20,20 @@ mod yaml;
 use std::path::Path;
 
 pub(crate) use bare::scan;
+pub(crate) use cases::Cases;
 pub(crate) use csv::reported::ReportedRows;
 pub(crate) use decode::{decode, extension, read};
 pub(crate) use params_file::ParamsFile;
 
 use crate::error::{Error, Result, shown};
-use crate::params::Params;
+
 use crate::params::literal::ParamKinds;
 
 /// Reads a sweep file, which has one set of parameters per line or row.
-pub(crate) fn read_cases(path: &Path, kinds: ParamKinds<'_>) -> Result<Vec<Params>> {
+pub(crate) fn read_cases(path: &Path, kinds: ParamKinds<'_>) -> Result<Cases> {
     match extension(path).as_str() {
         "jsonl" | "ndjson" => json::lines(&decode::read_text(path)?),
-        "csv" | "tsv" => csv::rows(&decode::read_text(path)?, kinds),
+        "csv" | "tsv" => csv::sweep::read(&decode::read_text(path)?, kinds),
         _ => Err(Error::usage(format!("cannot tell the format of {}", shown(path)))
             .help("a sweep file is a .jsonl, .csv or .tsv file")),
     }

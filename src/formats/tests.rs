@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use super::{csv, decode, ini, json, yaml};
+use super::{Cases, csv, decode, ini, json, yaml};
 use crate::error::{Result, Source};
 use crate::params::literal::{ParamKind, ParamKinds};
 use crate::params::{Params, toml};
@@ -140,10 +140,10 @@ fn source(text: &str) -> Arc<Source> {
     Source::new("file".into(), decode(text.as_bytes()).unwrap())
 }
 
-fn first(cases: Result<Vec<Params>>) -> Result<Params> {
-    cases.map(|cases| {
-        assert_eq!(cases.len(), 1);
-        cases[0].clone()
+fn first(cases: Result<Cases>) -> Result<Params> {
+    cases.map(|Cases { points, .. }| {
+        assert_eq!(points.len(), 1);
+        points[0].clone()
     })
 }
 
@@ -236,7 +236,7 @@ fn tables_read_back() {
         writer.write_record(&["0", &cell, "1"][skipped..]).unwrap();
         let text = pick(rng, &["", "My sweep\n\n", "# a note\n"]).to_owned()
             + &String::from_utf8(writer.into_inner().unwrap()).unwrap();
-        (text.clone(), first(csv::rows(&source(&text), kinds)))
+        (text.clone(), first(csv::sweep::read(&source(&text), kinds)))
     });
 }
 

@@ -17,7 +17,7 @@ use crate::error::{Place, Result};
 use crate::model::target::Target;
 use crate::params::Key;
 use crate::params::expression::Expression;
-use crate::params::literal::ParamKind;
+
 use crate::params::node::Node;
 use crate::params::template::Template;
 
@@ -92,13 +92,12 @@ impl Experiment {
     /// missing sweep file stops only its own experiment.
     pub(crate) fn sweep(&self, finder: &FileFinder<'_>) -> Result<Option<Sweep>> {
         let declared = LazyCell::new(|| {
-            let kinds =
-                self.settings.params.iter().map(|(_, set)| (&*set.key, ParamKind::of(&set.value)));
-            kinds.collect::<HashMap<_, _>>()
+            let values = self.settings.params.iter().map(|(_, set)| (&*set.key, &set.value));
+            values.collect::<HashMap<_, _>>()
         });
-        let kinds = |key: &str| *declared.get(key)?;
+        let declared = |key: &str| declared.get(key).copied();
         let read = |node: &Option<Node>| {
-            node.as_ref().map(|node| Sweep::read(node, &self.folder, &kinds, finder)).transpose()
+            node.as_ref().map(|node| Sweep::read(node, &self.folder, &declared, finder)).transpose()
         };
         let shared = read(&self.shared_sweep)?;
         self.shared_keys

@@ -27,7 +27,9 @@ impl<'a> FileFinder<'a> {
         let relative = glob.strip_prefix("{workspace}/").unwrap_or(glob).trim_start_matches("./");
         let (fixed, rest) = glob::split(relative);
         let folder = self.workspace.join(fixed);
-        let paths = glob::matching(&folder, rest)?;
+        let listing = glob::list(&folder, rest)?;
+        let warning = listing.unreadable().map(|names| format!("`files({glob})` {names}"));
+        let paths = listing.with_broken_links();
         if paths.is_empty() {
             let help = if !folder.is_dir() {
                 format!(
@@ -42,14 +44,15 @@ impl<'a> FileFinder<'a> {
             } else {
                 "`*` stops at a slash, and `**/` crosses any number of folders".to_owned()
             };
-            return Err(Error::usage(format!("`{glob}` matches no file")).help(help));
+            let error = Error::usage(format!("`{glob}` matches no file")).help(help);
+            return Err(warning.into_iter().fold(error, Error::note));
         }
         let root = if fixed.starts_with('/') {
             fixed.to_owned()
         } else {
             format!("{{workspace}}/{fixed}")
         };
-        let files = Arc::new(FileList { root, paths });
+        let files = Arc::new(FileList { root, paths, warning });
         self.found.borrow_mut().insert(glob.to_owned(), Arc::clone(&files));
         Ok(Axis::Files(files))
     }

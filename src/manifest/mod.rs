@@ -17,6 +17,7 @@ mod names;
 pub(crate) mod packages;
 pub(crate) mod program;
 pub(crate) mod resources;
+#[allow(dead_code)]
 pub(crate) mod search;
 pub(crate) mod settings;
 pub(crate) mod slurm;

@@ -257,6 +257,7 @@ impl Settings {
     }
 }
 
+#[allow(dead_code)]
 pub(super) fn template(node: &Node) -> Result<Template> {
     node.template()
 }

@@ -11,12 +11,15 @@ pub(super) use super::distribution::read_distribution;
 use super::files::FileFinder;
 use super::search::Search;
 use crate::error::{Place, Result};
-use crate::formats;
+use crate::formats::{self, Cases};
 use crate::model::recipe::REPEAT;
 use crate::params::axis::Axis;
-use crate::params::literal::ParamKinds;
+use crate::params::literal::{self, ParamKind};
 use crate::params::node::{Entry, Node};
-use crate::params::{Key, Params, overlap};
+use crate::params::{Key, Params, overlap, spelling};
+
+/// Looks up the value that a parameter has in `params`, which tells its type.
+type DeclaredValues<'a, 'value> = &'a dyn Fn(&str) -> Option<&'value serde_json::Value>;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sweep {
@@ -25,6 +28,9 @@ pub(crate) struct Sweep {
     pub(crate) size: usize,
     /// Every key that a point may set, and the place where it is swept.
     pub(crate) keys: BTreeMap<Key, Place>,
+    /// What may have been misread in this part of the sweep, without its factors and links.
+    #[serde(skip)]
+    own_warnings: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,34 +49,33 @@ pub(crate) enum Form {
 }
 
 impl Sweep {
+    fn new(form: Form, size: usize, keys: BTreeMap<Key, Place>) -> Self {
+        Self { form, size, keys, own_warnings: Vec::new() }
+    }
+
     /// Reads a `sweep` table. A sweep file is looked for in `folder`, and its cells are read with
-    /// the types in `kinds`.
+    /// the types of the `declared` values.
     pub(crate) fn read(
         node: &Node,
         folder: &Path,
-        kinds: ParamKinds<'_>,
+        declared: DeclaredValues<'_, '_>,
         finder: &FileFinder<'_>,
     ) -> Result<Self> {
         let factors =
-            node.table()?.iter().map(|entry| Self::read_form(entry, folder, kinds, finder));
+            node.table()?.iter().map(|entry| Self::read_form(entry, folder, declared, finder));
         Self::product(factors.collect::<Result<_>>()?, &node.place)
     }
 
     /// Makes a search a factor of the sweep. `size` is its number of points, and `keys` are its
     /// parameters with their places.
-    #[allow(dead_code)]
     pub(super) fn of_search(search: Search, size: usize, keys: BTreeMap<Key, Place>) -> Self {
-        Self { form: Form::Search(search), size, keys }
+        Self::new(Form::Search(search), size, keys)
     }
 
     /// Creates the axis that the setting `repeat` adds.
     pub(super) fn repeats(count: usize, place: &Place) -> Self {
         let axis = Axis::Whole { first: 0, step: 1, count };
-        Self {
-            size: count,
-            form: Form::Zip(vec![(REPEAT.into(), axis)]),
-            keys: [(REPEAT.into(), place.clone())].into(),
-        }
+        Self::new(Form::Zip(vec![(REPEAT.into(), axis)]), count, [(REPEAT.into(), place.clone())].into())
     }
 
     /// Returns the search among the sweep's factors, and that factor's size.
@@ -80,6 +85,15 @@ impl Sweep {
             Form::Product(factors) => factors.first()?.search(),
             _ => None,
         }
+    }
+
+    /// Returns what may have been misread anywhere in the sweep, and the files that cannot be read.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let inner: Vec<_> = match &self.form {
+            Form::Product(parts) | Form::Chain(parts) => parts.iter().flat_map(Self::warnings).collect(),
+            _ => self.axes().iter().filter_map(|(_, axis)| axis.warning()).collect(),
+        };
+        [&self.own_warnings[..], &inner].concat()
     }
 
     /// Returns every axis that is written out or drawn from.
@@ -104,14 +118,14 @@ impl Sweep {
     fn read_form(
         entry: &Entry,
         folder: &Path,
-        kinds: ParamKinds<'_>,
+        declared: DeclaredValues<'_, '_>,
         finder: &FileFinder<'_>,
     ) -> Result<Self> {
         let node = &entry.node;
         let nested = || {
             node.list()?
                 .iter()
-                .map(|inner| Self::read(inner, folder, kinds, finder))
+                .map(|inner| Self::read(inner, folder, declared, finder))
                 .collect::<Result<Vec<_>>>()
         };
         let sweep = match entry.key.as_str() {
@@ -124,17 +138,14 @@ impl Sweep {
             )?,
             "zip" => Self::zip(node.leaves()?, finder)?,
             "cases" => Self::cases(node)?,
-            "file" => Self::file(node, folder, kinds)?,
+            "file" => Self::file(node, folder, declared)?,
             "random" => Self::random(node, finder)?,
             "product" => Self::product(nested()?, &node.place)?,
             "chain" => {
                 let links = nested()?;
                 let keys = links.iter().flat_map(|link| link.keys.clone()).collect();
-                Self {
-                    size: links.iter().fold(0, |size, link| link.size.saturating_add(size)),
-                    form: Form::Chain(links),
-                    keys,
-                }
+                let size = links.iter().fold(0, |size, link| link.size.saturating_add(size));
+                Self::new(Form::Chain(links), size, keys)
             }
             "where" | "label" | "search" => {
                 return Err(entry
@@ -174,11 +185,8 @@ impl Sweep {
             }
             keys.extend(factor.keys.clone());
         }
-        Ok(Self {
-            size: factors.iter().fold(1, |size, factor| factor.size.saturating_mul(size)),
-            form: Form::Product(factors),
-            keys,
-        })
+        let size = factors.iter().fold(1, |size, factor| factor.size.saturating_mul(size));
+        Ok(Self::new(Form::Product(factors), size, keys))
     }
 
     fn cases(node: &Node) -> Result<Self> {
@@ -188,21 +196,26 @@ impl Sweep {
             keys.extend(case.leaves()?.into_iter().map(|(key, leaf)| (key, leaf.place.clone())));
         }
         let points = cases.iter().map(Node::params).collect::<Result<_>>()?;
-        Ok(Self { size: cases.len(), form: Form::Cases(points), keys })
+        let own_warnings = Vec::from_iter(spelling::warning_of_nodes(cases));
+        Ok(Self { size: cases.len(), form: Form::Cases(points), keys, own_warnings })
     }
 
-    fn file(node: &Node, folder: &Path, kinds: ParamKinds<'_>) -> Result<Self> {
-        let cases = formats::read_cases(&folder.join(node.string()?), kinds)
+    fn file(node: &Node, folder: &Path, declared: DeclaredValues<'_, '_>) -> Result<Self> {
+        let kinds = |key: &str| ParamKind::of(declared(key)?);
+        let Cases { mut points, warnings } = formats::read_cases(&folder.join(node.string()?), &kinds)
             .map_err(|error| error.at(&node.place))?;
         let mut keys = BTreeMap::new();
-        for key in cases.iter().flat_map(Params::keys) {
+        for (key, value) in points.iter_mut().flat_map(Params::iter_mut) {
             keys.entry(key.clone()).or_insert_with(|| node.place.clone());
+            declared(key).into_iter().for_each(|declared| literal::keep_whole(value, declared));
         }
-        Ok(Self { size: cases.len(), form: Form::Cases(cases), keys })
+        Ok(Self { size: points.len(), form: Form::Cases(points), keys, own_warnings: warnings })
     }
 
     fn zip(leaves: Vec<(Key, &Entry)>, finder: &FileFinder<'_>) -> Result<Self> {
         let keys = leaves.iter().map(|(key, leaf)| (key.clone(), leaf.place.clone())).collect();
+        let lists = leaves.iter().filter_map(|(_, leaf)| leaf.node.list().ok());
+        let own_warnings = lists.filter_map(spelling::warning_of_nodes).collect();
         let mut zipped: Vec<(Key, Axis)> = Vec::new();
         for (key, leaf) in leaves {
             let axis = read_axis(&leaf.node, finder)?;
@@ -226,6 +239,7 @@ impl Sweep {
             size: zipped.first().map_or(0, |(_, axis)| axis.len()),
             form: Form::Zip(zipped),
             keys,
+            own_warnings,
         })
     }
 
@@ -236,10 +250,9 @@ impl Sweep {
             .iter()
             .map(|(key, leaf)| Ok((key.clone(), read_distribution(&leaf.node, finder)?)))
             .collect::<Result<_>>()?;
-        Ok(Self {
-            size: samples.ok_or_else(|| node.missing("samples"))?.whole(1)?,
-            form: Form::Random { seed: seed.map_or(Ok(0), |seed| seed.whole(0))?, draws },
-            keys: leaves.into_iter().map(|(key, leaf)| (key, leaf.place.clone())).collect(),
-        })
+        let size = samples.ok_or_else(|| node.missing("samples"))?.whole(1)?;
+        let form = Form::Random { seed: seed.map_or(Ok(0), |seed| seed.whole(0))?, draws };
+        let keys = leaves.into_iter().map(|(key, leaf)| (key, leaf.place.clone())).collect();
+        Ok(Self::new(form, size, keys))
     }
 }

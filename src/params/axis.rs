@@ -30,6 +30,9 @@ pub(crate) struct FileList {
     pub(crate) root: String,
     /// The files' paths from `root`, sorted.
     pub(crate) paths: Vec<String>,
+    /// Names what the glob matches, or may match, but cannot be read.
+    #[serde(skip)]
+    pub(crate) warning: Option<String>,
 }
 
 /// Returns the glob in `files(GLOB)`, without any quotes around it.
@@ -75,6 +78,11 @@ impl Axis {
                 round_to(value, value, DIGITS).into()
             }
         }
+    }
+
+    /// Returns the warning of a `files()` axis that has files which cannot be read.
+    pub(crate) fn warning(&self) -> Option<String> {
+        if let Self::Files(files) = self { files.warning.clone() } else { None }
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self> {

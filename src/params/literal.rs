@@ -79,6 +79,26 @@ pub(crate) fn whole(number: i128) -> Option<Value> {
     i64::try_from(number).map(Value::from).or_else(|_| u64::try_from(number).map(Value::from)).ok()
 }
 
+/// Turns `64.0` into `64` where the `declared` value is a whole number, or a list of them. pandas
+/// writes whole numbers so in any column that has a gap.
+pub(crate) fn keep_whole(value: &mut Value, declared: &Value) {
+    /// Above this, a float does not tell which whole number it stands for.
+    const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+    let is_whole = |value: &Value| value.is_number() && !value.is_f64();
+    match (&mut *value, declared) {
+        (Value::Array(items), Value::Array(declared)) if declared.iter().all(is_whole) => {
+            declared.iter().take(1).for_each(|first| items.iter_mut().for_each(|item| keep_whole(item, first)));
+        }
+        (Value::Number(number), _) if is_whole(declared) => {
+            let exact = number.as_f64().filter(|float| float.fract() == 0.0 && float.abs() < EXACT);
+            if let Some(whole) = exact.and_then(|float| format!("{float:.0}").parse::<i64>().ok()) {
+                *value = whole.into();
+            }
+        }
+        _ => {}
+    }
+}
+
 pub(crate) fn float(name: &str, number: f64) -> Result<Value> {
     if number.is_finite() {
         Ok(number.into())

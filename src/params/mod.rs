@@ -15,6 +15,7 @@ mod methods;
 pub(crate) mod node;
 mod powers;
 pub(crate) mod quantity;
+pub(crate) mod spelling;
 pub(crate) mod template;
 mod tokens;
 pub(crate) mod toml;
@@ -168,6 +169,10 @@ impl Params {
     pub(crate) fn differing<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a Key> {
         let only_theirs = other.keys().filter(|key| self.get(key).is_none());
         self.keys().filter(|key| !self.agrees(other, key)).chain(only_theirs)
+    }
+
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (&Key, &mut Value)> {
+        self.0.iter_mut().map(|(key, value)| (&*key, value))
     }
 
     /// Replaces `{workspace}` in every string.

@@ -13,7 +13,7 @@ use crate::model::recipe::REPEAT;
 use crate::params::axis::{self, Axis};
 use crate::params::literal::ParamKind;
 use crate::params::node::{Assignment, check_key};
-use crate::params::{Key, Params, argument, flatten, is_within, overlap};
+use crate::params::{Key, Params, argument, flatten, is_within, overlap, spelling};
 use crate::runtime::suggest::hint;
 
 /// The overrides of one call, before any experiment has given their values a type.
@@ -63,6 +63,9 @@ pub(crate) struct Flag {
 pub(crate) struct Bound {
     pub(crate) fixed: Vec<Layered>,
     pub(super) axes: Vec<(Key, Axis, Place)>,
+    /// What may have been misread in the `--sweep` flags, and the files that cannot be read.
+    #[serde(skip)]
+    pub(super) warnings: Vec<String>,
 }
 
 /// The parameters that an experiment, or a stored run, has.
@@ -139,6 +142,16 @@ impl Flag {
                 .help(hint(&key, known.samples.keys()))),
             None => Ok(value),
         }
+    }
+
+    /// Warns if two items of the flag, such as `1.1` and `1.10`, became one value of `axis`.
+    fn warning_of_spellings(&self, axis: &Axis) -> Option<String> {
+        let Axis::List(values) = axis else { return None };
+        let list = self.text.trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+        let mut spellings = [Some(self.text.as_str()), list].into_iter().flatten().map(split_items);
+        let items = spellings.find(|items| items.len() == values.len())?;
+        let pair = spelling::first_folded(values.iter().cloned(), |index| vec![items[index].to_owned()])?;
+        Some(spelling::warning(&self.place, &pair, "put them in quotes that the shell does not remove"))
     }
 
     fn axis(&self, known: &Known<'_>) -> Result<Axis> {
@@ -225,11 +238,9 @@ impl Overrides {
                     .help("keep one of the two flags"));
             }
             if flag.is_sweep {
-                bound.axes.push((
-                    flag.key.clone(),
-                    flag.axis(known).map_err(|error| error.at(&flag.place))?,
-                    flag.place.clone(),
-                ));
+                let axis = flag.axis(known).map_err(|error| error.at(&flag.place))?;
+                bound.warnings.extend(axis.warning().or_else(|| flag.warning_of_spellings(&axis)));
+                bound.axes.push((flag.key.clone(), axis, flag.place.clone()));
             } else {
                 let value = flag.value(&flag.text, known).map_err(|error| error.at(&flag.place))?;
                 bound.fixed.extend(layered(&flag.key, value, &flag.place));

@@ -212,3 +212,33 @@ fn a_build_flag_stays_in_a_name_that_is_shortened() {
     let project = Project::new(&format!("[groups.main]\nsweep.grid = {{ {axes} }}"));
     assert!(project.labels("--profile dev")[0].ends_with("+@profile=dev"));
 }
+
+#[test]
+fn a_cache_tag_hides_only_a_target_folder() {
+    let project = with_files("[groups.g]\nsweep.grid.i = 'files(**/*.cnf)'", &["data/big/a.cnf"]);
+    project.write("data/big/CACHEDIR.TAG", "Signature: 8a477f597d28d172789f06886806bc55\n");
+    project.ok("run");
+    project.write("target/b.cnf", "").write("results/c.cnf", "");
+    assert_eq!(project.labels(""), ["default/i=data/big/a.cnf"]);
+}
+
+#[test]
+fn a_list_is_passed_in_the_way_that_the_program_reads_it() {
+    let project = Project::new("");
+    let declare = |lists: &str, tags: &str| {
+        project.declare(&format!(
+            "[groups.main]\nparams = {{ none = [], tags = {tags}, z = 1 }}\npass.lists = '{lists}'"
+        ))
+    };
+    for (lists, flags) in [
+        ("repeat", &["--tags=a b", "--tags=-1"][..]),
+        ("spaced", &["--tags", "a b", "-1"]),
+        ("commas", &["--tags=a b,-1"]),
+    ] {
+        declare(lists, "['a b', -1]").ok("run --rerun changed");
+        assert_eq!(project.args("main/default"), [flags, &["--z=1"]].concat());
+    }
+    declare("commas", "['a,b']").refuses("check", &["`a,b`", "split at its comma"]);
+    declare("spaced", "['--z']").refuses("check", &["`--z`", "take for a flag"]);
+    declare("space", "[]").refuses("check", &["\"repeat\", \"spaced\" or \"commas\""]);
+}

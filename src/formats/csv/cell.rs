@@ -2,11 +2,9 @@
 
 use serde_json::Value;
 
-use super::Column;
 use crate::error::{Error, Result};
 use crate::formats::bare::{self, may_be_thousands};
-use crate::formats::budget::{MAX_VALUES, ValueBudget};
-use crate::params::literal::{self, ParamKind};
+use crate::params::literal;
 
 /// Which marks the file is seen to use for decimals.
 pub(super) struct DecimalMarks {
@@ -35,57 +33,23 @@ impl DecimalMarks {
     }
 }
 
-/// Whether it is a number in some country.
+/// Whether `text` is a value that could not name a column: a number, a boolean or a list.
+pub(super) fn is_value(text: &str) -> bool {
+    is_numeric(text) || literal::boolean(text).is_some() || text.starts_with('[')
+}
+
+/// Whether `text` is how R, Keras, pandas or a spreadsheet marks a missing value.
+pub(super) fn is_missing(text: &str) -> bool {
+    ["NA", "N/A", "n/a", "n.a.", "#N/A", "<NA>"].contains(&text)
+}
+
+/// Whether `text` is a number with the decimal and grouping marks of some country.
 pub(super) fn is_numeric(text: &str) -> bool {
     let bare = text.replace('−', "-").replace(['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’'], "");
     text.contains(|character: char| character.is_ascii_digit()) && bare.parse::<f64>().is_ok()
 }
 
-/// Such as `50%`, `n/a` or `-`, but not a word like `auto`.
-fn is_failed_number(text: &str) -> bool {
-    let is_word = text.contains(char::is_alphabetic) && !text.contains(char::is_numeric);
-    !is_numeric(text) && (!is_word || ["n/a", "na", "n.a."].contains(&text.to_lowercase().as_str()))
-}
-
-pub(super) fn value(column: &Column<'_>, text: &str, marks: &DecimalMarks) -> Result<Value> {
-    let (key, kind) = (column.key, column.kind);
-    if text.starts_with('#') && text.ends_with(['!', '?']) || text == "#N/A" {
-        return Err(Error::usage(format!("`{key}` holds the spreadsheet error {text}"))
-            .help("mend the formula, or leave the cell empty"));
-    }
-    let mut budget = ValueBudget::new(MAX_VALUES);
-    if let Some(value) =
-        kind.map(|kind| bare::of_kind(key, text, kind, &mut budget)).transpose()?.flatten()
-    {
-        return Ok(value);
-    }
-    let value = if is_numeric(text) {
-        Some(number(key, &text.replace('−', "-"), marks)?)
-    } else if text.starts_with(['[', '{', '"']) || text.starts_with('(') && text.contains(',') {
-        bare::value(key, text, kind, &mut budget)?
-    } else {
-        literal::number(key, text)?.or_else(|| literal::boolean(text))
-    };
-    let value = value.unwrap_or_else(|| text.into());
-    match kind {
-        _ if !value.is_string() || text.starts_with('"') => Ok(value),
-        None if column.is_of_numbers && is_failed_number(text) => Err(Error::usage(format!(
-            "`{text}` is no number, but stands among the numbers of `{key}`"
-        ))
-        .help("write a plain number or leave the cell empty; JSON Lines can mix types")),
-        Some(kind) if kind != ParamKind::Number || is_numeric(text) || is_failed_number(text) => {
-            let help = "mend the cell or leave it empty; JSON Lines can mix types";
-            Err(if kind == ParamKind::Number {
-                Error::usage(format!("`{text}` is no number, but the parameter `{key}` is one"))
-                    .help(help)
-            } else {
-                kind.refuses(key, text).help(help)
-            })
-        }
-        _ => Ok(value),
-    }
-}
-
+/// Reads a cell for which `is_numeric` holds, and refuses one whose marks are ambiguous.
 pub(super) fn number(key: &str, text: &str, marks: &DecimalMarks) -> Result<Value> {
     let ambiguous = || {
         Error::usage(format!("`{text}` in column `{key}` is ambiguous: its marks may be decimal points, group thousands or part a list"))

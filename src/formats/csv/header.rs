@@ -1,20 +1,24 @@
 //! Finding a table's delimiter, and its header among titles and comments.
 
-use super::{Row, SAMPLE, cell, split};
-use crate::params::literal;
+use super::cell::{self, is_value};
+use super::row::{TableRow, split};
+use super::spaces;
+
+/// This many rows decide the delimiter and the header.
+const SAMPLE: usize = 50;
 
 /// Tells whether a name is that of a parameter.
 type IsKnown<'a> = &'a dyn Fn(&str) -> bool;
 
-pub(super) struct Found {
+pub(super) struct HeaderRow {
     pub(super) index: usize,
     /// The row after it might as well be the header.
     pub(super) is_doubtful: bool,
 }
 
 /// The first rows. Of the comments above them, only the last may be a header.
-pub(super) fn sample(rows: &mut impl Iterator<Item = Row>) -> Vec<Row> {
-    let mut sample: Vec<Row> = Vec::new();
+pub(super) fn sample(rows: &mut impl Iterator<Item = TableRow>) -> Vec<TableRow> {
+    let mut sample: Vec<TableRow> = Vec::new();
     for row in rows {
         if !row.is_comment {
             sample.push(row);
@@ -28,31 +32,31 @@ pub(super) fn sample(rows: &mut impl Iterator<Item = Row>) -> Vec<Row> {
     sample
 }
 
-/// The delimiter that gives the widest header. A lone column is read with `;`, which leaves decimal commas whole.
-pub(super) fn delimiter(text: &str, is_known: IsKnown<'_>) -> u8 {
-    let width = |delimiter: &u8| {
-        let rows = sample(&mut split(text, *delimiter));
-        let header = rows.get(find(&rows, is_known).index).filter(|header| {
-            !header
-                .cells
-                .iter()
-                .any(|name| cell::is_numeric(name) || name.contains([';', '\t', ',', '|']))
-        });
-        header.map_or(0, Row::filled)
+/// Finds the delimiter that gives the widest header. If spaces part the cells, it also returns
+/// the table rewritten with tabs. A lone column is read with `;`, which leaves decimal commas whole.
+pub(super) fn delimited(text: &str, is_known: IsKnown<'_>) -> (Option<String>, u8) {
+    let width = |delimiter: u8| {
+        let rows = sample(&mut split(text, delimiter));
+        let is_name = |name: &String| !cell::is_numeric(name) && !name.contains([';', '\t', ',', '|']);
+        let header = rows.get(find(&rows, is_known).index);
+        header.filter(|header| header.cells.iter().all(is_name)).map_or(0, TableRow::filled)
     };
-    [b'|', b',', b'\t', b';'].into_iter().max_by_key(width).unwrap_or(b',')
+    let widths = [b'|', b',', b'\t', b';'].map(|delimiter| (width(delimiter), delimiter));
+    let (width, delimiter) = widths.into_iter().max_by_key(|(width, _)| *width).unwrap_or((0, b','));
+    match (width < 2).then(|| spaces::with_tabs(text, is_known)).flatten() {
+        Some(tabbed) => (Some(tabbed), b'\t'),
+        None => (None, delimiter),
+    }
 }
 
-fn is_value(text: &str) -> bool {
-    cell::is_numeric(text) || literal::boolean(text).is_some() || text.starts_with('[')
-}
 
-fn has_spaces(row: &Row) -> bool {
+
+fn has_spaces(row: &TableRow) -> bool {
     row.cells.iter().any(|cell| cell.contains(' '))
 }
 
 /// Whether the first of `rows` shows that it holds names: one is a parameter, or has only values below it.
-fn starts_with_names(rows: &[Row], is_known: IsKnown<'_>) -> bool {
+fn starts_with_names(rows: &[TableRow], is_known: IsKnown<'_>) -> bool {
     let Some((first, below)) = rows.split_first() else { return false };
     let is_name = |(column, name): (usize, &String)| {
         let mut cells = below.iter().filter_map(|row| row.cells.get(column));
@@ -61,7 +65,7 @@ fn starts_with_names(rows: &[Row], is_known: IsKnown<'_>) -> bool {
     !first.cells.iter().any(|cell| is_value(cell)) && first.cells.iter().enumerate().any(is_name)
 }
 
-pub(super) fn find(sample: &[Row], is_known: IsKnown<'_>) -> Found {
+pub(super) fn find(sample: &[TableRow], is_known: IsKnown<'_>) -> HeaderRow {
     let Some((comment, rows)) = sample.split_first().filter(|(first, _)| first.is_comment) else {
         return below_titles(sample, is_known);
     };
@@ -76,17 +80,17 @@ pub(super) fn find(sample: &[Row], is_known: IsKnown<'_>) -> Found {
         && comment.cells != rows[0].cells
         && !starts_with_names(&rows[below.index..], is_known);
     if !may_be_header {
-        return Found { index: below.index + 1, ..below };
+        return HeaderRow { index: below.index + 1, ..below };
     }
     let is_clear = names_parameter
         || width > 1 && !comment.is_spaced && !has_spaces(comment)
         || rows[0].cells.iter().any(|cell| is_value(cell));
-    Found { index: 0, is_doubtful: !is_clear }
+    HeaderRow { index: 0, is_doubtful: !is_clear }
 }
 
-fn below_titles(rows: &[Row], is_known: IsKnown<'_>) -> Found {
-    let width = rows.iter().map(Row::filled).max().unwrap_or(0);
-    let may_be_title = |row: &Row| {
+fn below_titles(rows: &[TableRow], is_known: IsKnown<'_>) -> HeaderRow {
+    let width = rows.iter().map(TableRow::filled).max().unwrap_or(0);
+    let may_be_title = |row: &TableRow| {
         let is_narrow = row.filled() < width;
         let has_shape = if row.filled() == 1 {
             is_narrow || has_spaces(row)
@@ -107,12 +111,12 @@ fn below_titles(rows: &[Row], is_known: IsKnown<'_>) -> Found {
         })
     };
     if let Some(index) = (fewest..=titles).rev().find(is_header) {
-        return Found { index, is_doubtful: false };
+        return HeaderRow { index, is_doubtful: false };
     }
     // `model name` is a name, but `My models` may be a title.
     let is_doubtful = width == 1
         && titles > 0
         && rows.get(1).is_some_and(|row| !is_value(&row.cells[0]))
         && !rows[0].cells[0].starts_with(char::is_lowercase);
-    Found { index: 0, is_doubtful }
+    HeaderRow { index: 0, is_doubtful }
 }

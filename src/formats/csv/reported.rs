@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use serde_json::Value;
 
 use super::cell::{self, DecimalMarks};
-use super::{Row, header, split};
+use super::header;
+use super::row::{TableRow, split};
 use crate::formats::bare;
 use crate::formats::budget::{MAX_VALUES, ValueBudget};
 use crate::params::{Key, literal};
@@ -28,7 +29,7 @@ impl ReportedRows {
             return;
         }
         if self.header.is_empty() {
-            self.delimiter = header::delimiter(text, &|_| false);
+            self.delimiter = header::delimited(text, &|_| false).1;
         }
         let separator = self.delimiter;
         let rows = || {
@@ -80,7 +81,7 @@ impl ReportedRows {
         }
     }
 
-    fn values(&self, row: &Row, marks: &DecimalMarks) -> Result<Vec<(Key, Value)>, String> {
+    fn values(&self, row: &TableRow, marks: &DecimalMarks) -> Result<Vec<(Key, Value)>, String> {
         if row.cells.len() > self.header.len() {
             return Err(format!(
                 "has a row with more cells than names, `{}`; quote values that hold the delimiter",
