@@ -11,4 +11,5 @@ pub(super) mod reported;
 mod row;
 mod spaces;
 mod summary;
+mod survey;
 pub(super) mod sweep;

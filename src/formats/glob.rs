@@ -39,7 +39,8 @@ pub(crate) struct GlobMatches {
 impl GlobMatches {
     /// Names what matches and cannot be read, as the rest of a sentence that starts with the glob.
     pub(crate) fn unreadable(&self) -> Option<String> {
-        (!self.faults.is_empty()).then(|| format!("matches what cannot be read: {}", some_of(&self.faults)))
+        (!self.faults.is_empty())
+            .then(|| format!("matches what cannot be read: {}", some_of(&self.faults)))
     }
 
     /// Returns the files and the broken links, sorted. A link stands for an instance even while
@@ -69,8 +70,10 @@ pub(crate) fn list(folder: &Path, glob: &str) -> Result<GlobMatches> {
         .map_err(|error| Error::usage(format!("`{glob}` is not a glob: {}", error.kind())))?;
     // Any name matches `**`, so only the folders that the glob names before that are expected.
     let folders = glob.match_indices('/').map(|(slash, _)| &glob[..slash]);
-    let folders: Vec<_> =
-        folders.filter(|folder| !folder.contains("**")).filter_map(|folder| compile(folder).ok()).collect();
+    let folders: Vec<_> = folders
+        .filter(|folder| !folder.contains("**"))
+        .filter_map(|folder| compile(folder).ok())
+        .collect();
     let with_hidden = glob.split('/').any(|part| part.starts_with('.'));
     Walk {
         folder,
@@ -86,9 +89,15 @@ pub(crate) fn list(folder: &Path, glob: &str) -> Result<GlobMatches> {
 /// `.pytest_cache` are left out, since they change with every use.
 pub(crate) fn below(folder: &Path) -> Result<Vec<String>> {
     let is_cache = |path: &Path| is_hidden(path) && path.join(CACHE_TAG).exists();
-    let is_seen = |path: &Path| !path.ends_with(".git") && !path.ends_with(FINDER_FILE) && !is_cache(path);
-    let walk =
-        Walk { folder, depth: usize::MAX, is_seen: &is_seen, is_wanted: &|_| true, is_wanted_folder: &|_| false };
+    let is_seen =
+        |path: &Path| !path.ends_with(".git") && !path.ends_with(FINDER_FILE) && !is_cache(path);
+    let walk = Walk {
+        folder,
+        depth: usize::MAX,
+        is_seen: &is_seen,
+        is_wanted: &|_| true,
+        is_wanted_folder: &|_| false,
+    };
     Ok(walk.run()?.files)
 }
 
@@ -105,7 +114,8 @@ fn is_hidden(path: &Path) -> bool {
 /// with it.
 fn is_generated(folder: &Path) -> bool {
     let is_target = |tag: String| {
-        tag.contains("created by cargo") || [".rustc_info.json", "cargo-exp"].iter().any(|name| folder.join(name).exists())
+        tag.contains("created by cargo")
+            || [".rustc_info.json", "cargo-exp"].iter().any(|name| folder.join(name).exists())
     };
     folder.join(".exp").exists() || fs::read_to_string(folder.join(CACHE_TAG)).is_ok_and(is_target)
 }
@@ -126,7 +136,8 @@ impl Walk<'_> {
     fn run(&self) -> Result<GlobMatches> {
         let is_entered = |entry: &DirEntry| {
             entry.depth() == 0
-                || (self.is_seen)(entry.path()) && !(entry.file_type().is_dir() && is_generated(entry.path()))
+                || (self.is_seen)(entry.path())
+                    && !(entry.file_type().is_dir() && is_generated(entry.path()))
         };
         let entries = WalkDir::new(self.folder).follow_links(true).max_depth(self.depth);
         let mut matches = GlobMatches::default();
@@ -134,7 +145,9 @@ impl Walk<'_> {
             match entry {
                 Ok(entry) if entry.file_type().is_dir() || entry.depth() == 0 => {}
                 Ok(entry) if !(self.is_wanted)(self.relative(entry.path())) => {}
-                Ok(entry) if entry.file_type().is_file() => matches.files.push(self.name(entry.path())?),
+                Ok(entry) if entry.file_type().is_file() => {
+                    matches.files.push(self.name(entry.path())?);
+                }
                 Ok(entry) => matches.faults.push(fault(entry.path(), "not a regular file")),
                 Err(error) => self.note(&error, &mut matches)?,
             }
@@ -149,7 +162,10 @@ impl Walk<'_> {
         // A link to a folder above it has no cause, and adds no file.
         let Some(cause) = error.io_error() else { return Ok(()) };
         let is_gone = cause.kind() == ErrorKind::NotFound;
-        let link = error.path().filter(|path| !path.exists()).and_then(|path| Some((path, fs::read_link(path).ok()?)));
+        let link = error
+            .path()
+            .filter(|path| !path.exists())
+            .and_then(|path| Some((path, fs::read_link(path).ok()?)));
         match link {
             Some((path, _)) if error.depth() == 0 || !(self.is_seen)(path) => {}
             Some((path, target)) => {
@@ -167,7 +183,10 @@ impl Walk<'_> {
             }
             None if is_gone => {}
             None => {
-                return Err(Error::usage(format!("cannot list the files of {}: {error}", shown(self.folder))));
+                return Err(Error::usage(format!(
+                    "cannot list the files of {}: {error}",
+                    shown(self.folder)
+                )));
             }
         }
         Ok(())
@@ -179,8 +198,11 @@ impl Walk<'_> {
 
     fn name(&self, path: &Path) -> Result<String> {
         self.relative(path).to_str().map(str::to_owned).ok_or_else(|| {
-            Error::usage(format!("{} is not named in UTF-8, so no record could name it", shown(path)))
-                .help("rename it")
+            Error::usage(format!(
+                "{} is not named in UTF-8, so no record could name it",
+                shown(path)
+            ))
+            .help("rename it")
         })
     }
 }

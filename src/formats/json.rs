@@ -9,10 +9,10 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::budget::{MAX_SWEEP_VALUES, MAX_VALUES, ValueBudget};
+use super::cases::{self, Cases};
 use crate::error::{Error, Place, Result, Source, shown};
 use crate::params::node::{Entry, Item, Node, check_depth};
 use crate::params::{Params, literal, spelling};
-use super::cases::{self, Cases};
 
 pub(super) fn document(source: &Arc<Source>) -> Result<Node> {
     parse(source, &source.text)

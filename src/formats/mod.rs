@@ -14,14 +14,17 @@ mod decode;
 pub(crate) mod glob;
 mod ini;
 mod json;
+pub(crate) mod pairs;
 mod params_file;
+pub(crate) mod printed;
+pub(crate) mod reported;
 mod yaml;
 
 use std::path::Path;
 
 pub(crate) use bare::scan;
 pub(crate) use cases::Cases;
-pub(crate) use csv::reported::ReportedRows;
+pub(crate) use csv::reported::ReportedTable;
 pub(crate) use decode::{decode, extension, read};
 pub(crate) use params_file::ParamsFile;
 

@@ -7,6 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
+use serde_json::Value;
 
 use crate::error::{Place, Result, Source, shown};
 use crate::limits;
@@ -14,14 +15,22 @@ use crate::params::literal::ParamKinds;
 use crate::params::node::{Entry, Item, Node, check_depth, check_key_length};
 use crate::runtime::schema::join;
 
+/// Reads a scalar that has neither tag nor quotes, given its dotted key and its text.
+type ReadPlain<'a> = &'a dyn Fn(&str, &str) -> Result<Value>;
+
+/// Reads a file of parameters.
 pub(super) fn document(source: &Arc<Source>, kinds: ParamKinds<'_>) -> Result<Node> {
+    parse(source, &|name, text| scalar::plain(name, text, kinds(name)))
+}
+
+pub(super) fn parse(source: &Arc<Source>, read_plain: ReadPlain<'_>) -> Result<Node> {
     let mut text = Cow::Borrowed(source.text.as_str());
     let mut read_bytes = 0;
     loop {
         let mut reader = YamlReader {
             parser: Parser::new_from_str(&text),
             file: shown(&source.path),
-            kinds,
+            read_plain,
             anchors: HashMap::new(),
             expanded: 0,
             outdented: None,
@@ -77,7 +86,7 @@ fn indented(text: &str, error: &ScanError) -> Option<String> {
 struct YamlReader<'a> {
     parser: Parser<'a, StrInput<'a>>,
     file: String,
-    kinds: ParamKinds<'a>,
+    read_plain: ReadPlain<'a>,
     anchors: HashMap<usize, Node>,
     /// How many values aliases have added so far.
     expanded: usize,
@@ -130,9 +139,7 @@ impl<'a> YamlReader<'a> {
             Event::Scalar(text, style, anchor, tag) => {
                 let value = match tag {
                     Some(tag) => scalar::tagged(name, &text, &tag),
-                    None if style == ScalarStyle::Plain => {
-                        scalar::plain(name, &text, (self.kinds)(name))
-                    }
+                    None if style == ScalarStyle::Plain => (self.read_plain)(name, &text),
                     None => Ok(text.as_ref().into()),
                 };
                 (Item::Scalar(value.map_err(|error| error.at(&place))?), anchor)

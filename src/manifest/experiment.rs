@@ -14,7 +14,8 @@ use super::settings::Settings;
 use super::sweep::Sweep;
 use super::target::Wanted;
 use crate::error::{Place, Result};
-use crate::model::target::Target;
+use crate::model::reporting::RowSource;
+use crate::model::target::{Kind, Target};
 use crate::params::Key;
 use crate::params::expression::Expression;
 
@@ -82,6 +83,15 @@ impl Experiment {
         wanted.resolve(&self.packages, self.home.as_deref(), &self.place)
     }
 
+    /// Whether `target` measures only if it gets `--bench`, as `cargo bench` would give it.
+    pub(crate) fn needs_bench_flag(&self, target: &Target) -> bool {
+        match self.settings.metrics.sources.rows {
+            Some(RowSource::Criterion) => !target.is_command(),
+            Some(RowSource::Libtest) => matches!(target.kind, Kind::Bench | Kind::Test),
+            _ => self.packages.is_criterion_bench(target),
+        }
+    }
+
     /// Whether a word of a command names a file of the workspace.
     pub(crate) fn has_file(&self, word: &str) -> bool {
         let path = self.packages.root.join(word.strip_prefix("{workspace}/").unwrap_or(word));
@@ -104,7 +114,9 @@ impl Experiment {
             .get_or_init(|| shared.iter().flat_map(|sweep| sweep.keys.keys().cloned()).collect());
         let repeats =
             self.settings.repeat.as_ref().map(|(count, place)| Sweep::repeats(*count, place));
-        let search = Search::read(&self.searches, &self.settings, self.label.as_ref(), finder)?;
+        let search =
+            Search::read_factor(&self.searches, &self.settings, self.label.as_ref(), finder)?
+                .map(|(search, size, keys)| Sweep::of_search(search, size, keys));
         let factors: Vec<_> =
             [search, shared, read(&self.sweep)?, repeats].into_iter().flatten().collect();
         (!factors.is_empty()).then(|| Sweep::product(factors, &self.place)).transpose()

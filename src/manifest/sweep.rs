@@ -75,7 +75,11 @@ impl Sweep {
     /// Creates the axis that the setting `repeat` adds.
     pub(super) fn repeats(count: usize, place: &Place) -> Self {
         let axis = Axis::Whole { first: 0, step: 1, count };
-        Self::new(Form::Zip(vec![(REPEAT.into(), axis)]), count, [(REPEAT.into(), place.clone())].into())
+        Self::new(
+            Form::Zip(vec![(REPEAT.into(), axis)]),
+            count,
+            [(REPEAT.into(), place.clone())].into(),
+        )
     }
 
     /// Returns the search among the sweep's factors, and that factor's size.
@@ -88,9 +92,12 @@ impl Sweep {
     }
 
     /// Returns what may have been misread anywhere in the sweep, and the files that cannot be read.
+    #[allow(dead_code)]
     pub(crate) fn warnings(&self) -> Vec<String> {
         let inner: Vec<_> = match &self.form {
-            Form::Product(parts) | Form::Chain(parts) => parts.iter().flat_map(Self::warnings).collect(),
+            Form::Product(parts) | Form::Chain(parts) => {
+                parts.iter().flat_map(Self::warnings).collect()
+            }
             _ => self.axes().iter().filter_map(|(_, axis)| axis.warning()).collect(),
         };
         [&self.own_warnings[..], &inner].concat()
@@ -202,12 +209,15 @@ impl Sweep {
 
     fn file(node: &Node, folder: &Path, declared: DeclaredValues<'_, '_>) -> Result<Self> {
         let kinds = |key: &str| ParamKind::of(declared(key)?);
-        let Cases { mut points, warnings } = formats::read_cases(&folder.join(node.string()?), &kinds)
-            .map_err(|error| error.at(&node.place))?;
+        let Cases { mut points, warnings } =
+            formats::read_cases(&folder.join(node.string()?), &kinds)
+                .map_err(|error| error.at(&node.place))?;
         let mut keys = BTreeMap::new();
         for (key, value) in points.iter_mut().flat_map(Params::iter_mut) {
             keys.entry(key.clone()).or_insert_with(|| node.place.clone());
-            declared(key).into_iter().for_each(|declared| literal::keep_whole(value, declared));
+            if let Some(declared) = declared(key) {
+                literal::keep_whole(value, declared);
+            }
         }
         Ok(Self { size: points.len(), form: Form::Cases(points), keys, own_warnings: warnings })
     }

@@ -77,7 +77,9 @@ impl PassOptions {
         items.iter().map(spelled).find_map(|item| {
             let why = match self.lists {
                 Lists::Commas if item.contains(',') => "split at its comma",
-                Lists::Spaced if item.starts_with('-') && item.len() > 1 && item.parse::<f64>().is_err() => {
+                Lists::Spaced
+                    if item.starts_with('-') && item.len() > 1 && item.parse::<f64>().is_err() =>
+                {
                     "take for a flag"
                 }
                 _ => return None,
@@ -93,8 +95,7 @@ impl PassOptions {
             (Value::Null | Value::Object(_), _) | (Value::Bool(false), Bools::Switch) => Vec::new(),
             (Value::Bool(false), Bools::No) => vec![format!("--no-{name}")],
             (Value::Bool(true), Bools::Switch | Bools::No) => vec![format!("--{name}")],
-            (Value::Array(items), _) => self.lists.flags(&name, items),={}", spelled(item))).collect()
-            }
+            (Value::Array(items), _) => self.lists.flags(&name, items),
             (scalar, _) => vec![format!("--{name}={}", plain(scalar))],
         }
     }

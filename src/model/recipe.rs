@@ -27,6 +27,9 @@ pub(crate) struct Recipe {
     pub(crate) pass_flags: bool,
     #[serde(default, skip_serializing_if = "PassOptions::is_default")]
     pub(crate) pass: PassOptions,
+    /// The program is a benchmark harness, which measures only if it gets `--bench`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) passes_bench: bool,
     /// The parameter `repeat` is the axis that the tool adds, and not one of the program's.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) repeats: bool,
@@ -88,6 +91,7 @@ impl Recipe {
     /// Whether a reader of format 1 would start its program with other flags or parameters.
     pub(crate) fn passes_otherwise(&self) -> bool {
         !self.pass.is_default()
+            || self.passes_bench
             || !self.withheld.is_empty()
             || self.repeats && (self.pass_flags || self.typed)
     }
@@ -117,7 +121,9 @@ impl Recipe {
 
     /// Whether a reader of format 1 would miss some of its metrics, or take a step for a value.
     pub(crate) fn has_new_metric_sources(&self) -> bool {
-        self.metrics.extra.is_some() || !self.metrics.series.is_empty()
+        self.metrics.extra.is_some()
+            || self.metrics.rows.is_some()
+            || !self.metrics.series.is_empty()
     }
 
     pub(crate) fn is_success(&self, exit_code: i32) -> bool {
@@ -129,6 +135,7 @@ impl Recipe {
     pub(crate) fn command(&self, program: Vec<String>, scope: &Scope<'_>) -> Result<Vec<String>> {
         let mut command = scope.words(&self.wrapper)?;
         command.extend(program);
+        let first_argument = command.len();
         command.extend(scope.words(&self.args)?);
         if self.pass_flags {
             command.extend(
@@ -140,6 +147,10 @@ impl Recipe {
             );
         }
         command.extend_from_slice(&self.extra_args);
+        // Both harnesses refuse to get the flag twice.
+        if self.passes_bench && !command[first_argument..].iter().any(|word| word == "--bench") {
+            command.insert(first_argument, "--bench".to_owned());
+        }
         Ok(command)
     }
 }

@@ -87,7 +87,10 @@ pub(crate) fn keep_whole(value: &mut Value, declared: &Value) {
     let is_whole = |value: &Value| value.is_number() && !value.is_f64();
     match (&mut *value, declared) {
         (Value::Array(items), Value::Array(declared)) if declared.iter().all(is_whole) => {
-            declared.iter().take(1).for_each(|first| items.iter_mut().for_each(|item| keep_whole(item, first)));
+            declared
+                .iter()
+                .take(1)
+                .for_each(|first| items.iter_mut().for_each(|item| keep_whole(item, first)));
         }
         (Value::Number(number), _) if is_whole(declared) => {
             let exact = number.as_f64().filter(|float| float.fract() == 0.0 && float.abs() < EXACT);

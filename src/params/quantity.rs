@@ -74,6 +74,7 @@ fn unit(word: &str) -> Option<(Unit, i32, f64)> {
     match word {
         "" => Some((Unit::None, 0, 1.0)),
         "%" => Some((Unit::Percent, 0, 1.0)),
+        "ps" => seconds(-12, 1.0),
         "ns" => seconds(-9, 1.0),
         // Rust prints the micro sign, and others print the Greek letter.
         "us" | "\u{b5}s" | "\u{3bc}s" => seconds(-6, 1.0),
@@ -106,6 +107,10 @@ fn single(text: &str) -> Option<(f64, Unit)> {
 /// Reads `digits` times ten to the `power`. It changes the exponent in the text, so that `9.5ms` is
 /// exactly the float that `0.0095` is.
 fn scaled(digits: &str, power: i32) -> Option<f64> {
+    // Fortran writes `1.5D+03`. Without a point, `1d2` is more likely a hash.
+    if digits.contains('.') && digits.contains(['D', 'd']) {
+        return scaled(&digits.replace(['D', 'd'], "e"), power);
+    }
     if power == 0 {
         return digits.parse().ok();
     }
@@ -153,17 +158,22 @@ fn compound(mut text: &str) -> Option<f64> {
     (parts > 1).then_some(total)
 }
 
-/// Reads a duration such as `1:02:03.5`.
+/// Reads a duration such as `1:02:03.5`, GNU time's `2:03.50` or Slurm's `1-02:03:04`. Only its
+/// fraction tells minutes and seconds from hours and minutes.
 fn clock(text: &str) -> Option<f64> {
-    let (hours, rest) = text.split_once(':')?;
-    let (minutes, seconds) = rest.split_once(':')?;
+    let (first, rest) = text.split_once(':')?;
+    let whole = |part: &str| part.parse::<u32>().ok().map(f64::from);
     let sixtieths = |part: &str| {
         let is_two_digits = part.find('.').unwrap_or(part.len()) == 2
             && part.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
         part.parse().ok().filter(|number: &f64| is_two_digits && *number < 60.0)
     };
+    let Some((minutes, seconds)) = rest.split_once(':') else {
+        return Some(whole(first)? * 60.0 + sixtieths(rest).filter(|_| rest.contains('.'))?);
+    };
+    let (days, hours) = first.split_once('-').unwrap_or(("0", first));
     Some(
-        f64::from(hours.parse::<u32>().ok()?) * 3600.0
+        (whole(days)? * 24.0 + whole(hours)?) * 3600.0
             + sixtieths(minutes)? * 60.0
             + sixtieths(seconds)?,
     )
@@ -216,6 +226,8 @@ mod tests {
             ("09", 9.0),
             (" +1e-3 ", 0.001),
             (".5", 0.5),
+            ("1.5D+03", 1500.0),
+            ("-.25d-1", -0.025),
             ("True", 1.0),
             ("false", 0.0),
             ("-inf", f64::NEG_INFINITY),
@@ -229,6 +241,8 @@ mod tests {
             ("0m1.25s", 1.25),
             ("1h 2m 3s", 3723.0),
             ("1:02:03.5", 3723.5),
+            ("2:03.50", 123.5),
+            ("1-00:00:01", 86401.0),
         ];
         let bytes = [("512 B", 512.0), ("1.5 KiB", 1536.0), ("1.6MB", 1.6e6), ("2 kB", 2000.0)];
         for (unit, cases) in [

@@ -63,6 +63,13 @@ impl Resolver {
             let way_out = "choose another `pass.lists`, or name the list in `pass.except` and pass it in `args`";
             settings.pass_place.error(problem).help(way_out)
         });
-        checks.chain(words).chain(variables).chain(excepted).chain(lists).chain(marks).collect()
+        checks
+            .chain(words)
+            .chain(variables)
+            .chain(excepted)
+            .chain(lists)
+            .chain(marks)
+            .chain(settings.metrics.check_row_keys(params).err())
+            .collect()
     }
 }

@@ -150,8 +150,13 @@ impl Flag {
         let list = self.text.trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
         let mut spellings = [Some(self.text.as_str()), list].into_iter().flatten().map(split_items);
         let items = spellings.find(|items| items.len() == values.len())?;
-        let pair = spelling::first_folded(values.iter().cloned(), |index| vec![items[index].to_owned()])?;
-        Some(spelling::warning(&self.place, &pair, "put them in quotes that the shell does not remove"))
+        let pair =
+            spelling::first_folded(values.iter().cloned(), |index| vec![items[index].to_owned()])?;
+        Some(spelling::warning(
+            &self.place,
+            &pair,
+            "put them in quotes that the shell does not remove",
+        ))
     }
 
     fn axis(&self, known: &Known<'_>) -> Result<Axis> {

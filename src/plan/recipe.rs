@@ -27,6 +27,7 @@ pub(crate) fn declared_by(experiment: &Experiment, extra_args: &[String]) -> Rec
         success_codes: settings.success_codes.clone(),
         pass_flags: settings.pass_flags,
         pass: settings.pass.clone(),
+        passes_bench: experiment.needs_bench_flag(&experiment.target),
         repeats: settings.repeat.is_some(),
         withheld: Vec::new(),
         files: BTreeMap::new(),

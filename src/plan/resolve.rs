@@ -144,7 +144,9 @@ impl Resolver {
 
     /// Returns this resolver for the runs whose program is `target`.
     pub(crate) fn running(mut self, target: Target) -> Self {
-        Arc::make_mut(&mut self.recipe).target = target;
+        let recipe = Arc::make_mut(&mut self.recipe);
+        recipe.passes_bench = self.experiment.needs_bench_flag(&target);
+        recipe.target = target;
         self
     }
 

@@ -1,6 +1,5 @@
 //! Stores copies of what the workspace declared, for readers that have only the output folder.
 
-use std::fs;
 use std::path::PathBuf;
 
 use super::{Store, files};
@@ -25,11 +24,11 @@ impl Store {
     }
 
     pub(crate) fn has_declared(&self, which: Declared<'_>) -> bool {
-        self.declared_file(which).exists()
+        files::exists(&self.declared_file(which))
     }
 
     pub(crate) fn declared(&self, which: Declared<'_>) -> Option<Vec<u8>> {
-        fs::read(self.declared_file(which)).ok()
+        files::read(&self.declared_file(which)).ok()
     }
 
     /// Writes a copy, unless the stored one is already the same.

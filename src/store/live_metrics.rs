@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use regex::bytes::Regex;
 use serde_json::Value;
 
+use super::files;
 use super::log::Follower;
 use super::run_dir::{METRICS, RunDir, read_small};
 use crate::model::reporting::MetricSources;
@@ -38,7 +39,7 @@ struct Appended {
 impl Appended {
     /// Returns the complete lines that were appended since the last call.
     fn read_on(&mut self) -> Vec<u8> {
-        let length = self.path.metadata().map_or(0, |file| file.len());
+        let length = files::metadata(&self.path).map_or(0, |file| file.len());
         if length == self.offset {
             return Vec::new();
         }
@@ -102,7 +103,7 @@ impl LiveMetrics {
         };
         self.lines.iter_mut().for_each(|file| lines(&file.read_on()).for_each(&mut add));
         let (path, seen) = &mut self.whole;
-        let modified = path.metadata().and_then(|file| file.modified()).ok();
+        let modified = files::metadata(path).and_then(|file| file.modified()).ok();
         if std::mem::replace(seen, modified) != modified {
             add(&read_small(path).unwrap_or_default());
         }

@@ -8,7 +8,7 @@ use crate::params::literal;
 
 /// Which marks the file is seen to use for decimals.
 pub(super) struct DecimalMarks {
-    point: bool,
+    pub(super) point: bool,
     pub(super) comma: bool,
     comma_delimited: bool,
 }

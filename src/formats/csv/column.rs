@@ -29,7 +29,11 @@ pub(super) struct SweepColumn<'a> {
 }
 
 impl<'a> SweepColumn<'a> {
-    pub(super) fn all(header: &'a TableRow, body: &'a [TableRow], kinds: ParamKinds<'_>) -> Vec<Self> {
+    pub(super) fn all(
+        header: &'a TableRow,
+        body: &'a [TableRow],
+        kinds: ParamKinds<'_>,
+    ) -> Vec<Self> {
         let is_unnamed = |name: &&String| name.is_empty() || name.starts_with("Unnamed: ");
         let unnamed = header.cells.iter().take_while(is_unnamed).count();
         let mut filled = vec![Vec::new(); header.cells.len()];
@@ -41,14 +45,16 @@ impl<'a> SweepColumn<'a> {
         let column = |(index, (key, cells)): (usize, (&'a String, Vec<&'a str>))| {
             let kind = kinds(key);
             let mut seen = HashSet::new();
-            let distinct: Vec<_> = cells.iter().copied().filter(|text| seen.insert(*text)).collect();
+            let distinct: Vec<_> =
+                cells.iter().copied().filter(|text| seen.insert(*text)).collect();
             let versions = kind.is_none().then(|| versions(&distinct)).flatten();
             let would_lose_run = versions.is_some() && differ_only_in_version(body, unnamed, index);
             let whole = cells.iter().filter(|text| text.parse::<u64>().is_ok());
             Self {
                 key,
                 kind,
-                is_of_numbers: cells.iter().filter(|text| is_numeric(text)).count() * 2 > cells.len(),
+                is_of_numbers: cells.iter().filter(|text| is_numeric(text)).count() * 2
+                    > cells.len(),
                 is_of_text: kind.is_none() && (would_lose_run || is_of_text(&distinct)),
                 is_index: index < unnamed && whole.count() == body.len(),
                 versions,
@@ -83,21 +89,26 @@ fn is_of_text(distinct: &[&str]) -> bool {
             && parts.next().is_some_and(is_digits)
             && parts.next().is_some_and(|minor| minor.len() < 3)
     };
-    distinct.iter().filter(is_text).count() * 2 > distinct.len() || are_hashes || distinct.iter().any(is_version)
+    distinct.iter().filter(is_text).count() * 2 > distinct.len()
+        || are_hashes
+        || distinct.iter().any(is_version)
 }
 
 /// Drops the zeros at the end of `1.10`. Anything but such a decimal is returned as it is.
 fn without_last_zeros(text: &str) -> &str {
     let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
     let short = text.trim_end_matches('0');
-    let is_decimal = short.split_once('.').is_some_and(|(major, minor)| is_digits(major) && is_digits(minor));
+    let is_decimal =
+        short.split_once('.').is_some_and(|(major, minor)| is_digits(major) && is_digits(minor));
     if is_decimal { short } else { text }
 }
 
 /// Returns two of the `distinct` cells that differ only in the zeros at the end of a decimal.
 fn versions<'a>(distinct: &[&'a str]) -> Option<[&'a str; 2]> {
     let mut spellings = HashMap::new();
-    distinct.iter().find_map(|text| Some([spellings.insert(without_last_zeros(text), *text)?, *text]))
+    distinct
+        .iter()
+        .find_map(|text| Some([spellings.insert(without_last_zeros(text), *text)?, *text]))
 }
 
 /// Whether two rows differ in nothing but the last zeros of their cells in `column`. The first
@@ -160,4 +171,3 @@ pub(super) fn value(column: &SweepColumn<'_>, text: &str, marks: &DecimalMarks) 
         _ => Ok(value),
     }
 }
-

@@ -37,19 +37,23 @@ pub(super) fn sample(rows: &mut impl Iterator<Item = TableRow>) -> Vec<TableRow>
 pub(super) fn delimited(text: &str, is_known: IsKnown<'_>) -> (Option<String>, u8) {
     let width = |delimiter: u8| {
         let rows = sample(&mut split(text, delimiter));
-        let is_name = |name: &String| !cell::is_numeric(name) && !name.contains([';', '\t', ',', '|']);
+        let is_name =
+            |name: &String| !cell::is_numeric(name) && !name.contains([';', '\t', ',', '|']);
         let header = rows.get(find(&rows, is_known).index);
+        // pandas heads a series with an empty name and `0`.
+        if header.is_some_and(|header| header.cells == ["", "0"]) {
+            return 2;
+        }
         header.filter(|header| header.cells.iter().all(is_name)).map_or(0, TableRow::filled)
     };
     let widths = [b'|', b',', b'\t', b';'].map(|delimiter| (width(delimiter), delimiter));
-    let (width, delimiter) = widths.into_iter().max_by_key(|(width, _)| *width).unwrap_or((0, b','));
+    let (width, delimiter) =
+        widths.into_iter().max_by_key(|(width, _)| *width).unwrap_or((0, b','));
     match (width < 2).then(|| spaces::with_tabs(text, is_known)).flatten() {
         Some(tabbed) => (Some(tabbed), b'\t'),
         None => (None, delimiter),
     }
 }
-
-
 
 fn has_spaces(row: &TableRow) -> bool {
     row.cells.iter().any(|cell| cell.contains(' '))

@@ -57,7 +57,9 @@ pub(super) fn evidence(last: &TableRow, above: &[TableRow]) -> Option<Evidence> 
 /// Whether each number in `last` is the sum of its column divided by `divisor`. Columns that hold
 /// one value throughout prove nothing, so there must be another.
 fn is_sum_divided_by(divisor: f64, last: &TableRow, above: &[TableRow]) -> bool {
-    let number = |row: &TableRow, column: usize| row.cells.get(column)?.replace(',', ".").parse::<f64>().ok();
+    let number = |row: &TableRow, column: usize| {
+        row.cells.get(column)?.replace(',', ".").parse::<f64>().ok()
+    };
     let mut has_proof = false;
     for column in 0..last.cells.len() {
         let Some(value) = number(last, column) else { continue };

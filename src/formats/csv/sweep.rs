@@ -82,7 +82,9 @@ impl SweepTable {
         if let Some(name) = self.header.cells.iter().find(|name| cell::is_numeric(name)) {
             return Err(self
                 .at(&self.header)
-                .error(format!("the header has the number `{name}` where a parameter's name belongs"))
+                .error(format!(
+                    "the header has the number `{name}` where a parameter's name belongs"
+                ))
                 .help("put the names in the first row"));
         }
         let Some((last, above)) = self.body.split_last() else { return Ok(None) };
@@ -144,7 +146,9 @@ impl SweepTable {
         };
         let folded = spelling::first_folded(points.iter().map(Params::nested), spellings);
         let way_out = "declare the parameter as a string in `params`";
-        of_versions.chain(folded.map(|pair| spelling::warning(&self.file, &pair, way_out))).collect()
+        of_versions
+            .chain(folded.map(|pair| spelling::warning(&self.file, &pair, way_out)))
+            .collect()
     }
 
     fn point(

@@ -1,35 +1,53 @@
-//! Joining the points of a run's attempts into one curve per metric.
+//! Joins the points of a run's attempts into one curve per metric.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
-use serde_json::Value;
-
-use super::{Curve, MAX_NAMES, Rank, Row};
+use super::sample::{MAX_NAMES, Rank, Sample, as_step};
 use crate::params::{Key, quantity};
 
-/// What a value is worth on a curve.
-pub(super) fn measure(value: &Value) -> Option<f64> {
-    quantity::number(value)
-}
+/// A metric's steps and values, sorted by step.
+pub(crate) type Curve = Vec<(f64, f64)>;
 
-/// Points in the order in which they were reported, with a step if they gave one.
+/// Points in the order in which they were reported, each with its step if it has one.
 type Points = Vec<(Option<f64>, f64)>;
 
+/// The points of each metric, kept apart by who reported them.
 #[derive(Default)]
 pub(super) struct Curves(BTreeMap<Key, BTreeMap<Rank, Points>>);
 
+/// Places samples by a metric such as `epoch`, in place of their `step`.
+pub(super) struct StepMetric<'a> {
+    name: &'a str,
+    /// The metric's value by attempt and step, for programs that log one metric per line.
+    at_step: HashMap<(usize, u64), f64>,
+}
+
+impl<'a> StepMetric<'a> {
+    pub(super) fn new(name: &'a str) -> Self {
+        Self { name, at_step: HashMap::new() }
+    }
+
+    /// Notes the metric's value at the step of `sample`, if that has both.
+    pub(super) fn learn(&mut self, sample: &Sample) {
+        if let Some((step, value)) = sample.step.zip(sample.get(self.name).and_then(as_step)) {
+            self.at_step.insert((sample.rank.attempt, step.to_bits()), value);
+        }
+    }
+
+    /// Sets the step of `sample` to the metric's value in it or at its step, where that is known.
+    pub(super) fn place(&self, sample: &mut Sample) {
+        let learned = || self.at_step.get(&(sample.rank.attempt, sample.step?.to_bits())).copied();
+        sample.step = sample.get(self.name).and_then(as_step).or_else(learned).or(sample.step);
+    }
+}
+
 impl Curves {
-    pub(super) fn add(&mut self, row: Row) {
-        for (name, value) in row.values.into_iter().filter(|_| row.is_point) {
-            if let Some(value) =
-                measure(&value).filter(|_| self.0.len() < MAX_NAMES || self.0.contains_key(&name))
-            {
-                self.0
-                    .entry(name)
-                    .or_default()
-                    .entry(row.rank)
-                    .or_default()
-                    .push((row.step, value));
+    pub(super) fn add(&mut self, sample: Sample) {
+        for (name, value) in sample.values.into_iter().filter(|_| sample.is_point) {
+            let has_space = self.0.len() < MAX_NAMES || self.0.contains_key(&name);
+            if let Some(value) = quantity::number(&value).filter(|_| has_space) {
+                let points = self.0.entry(name).or_default().entry(sample.rank).or_default();
+                points.push((sample.step, value));
             }
         }
     }
@@ -39,6 +57,7 @@ impl Curves {
     }
 }
 
+/// Joins one metric's points, attempt after attempt.
 fn join(reported: &BTreeMap<Rank, Points>) -> Curve {
     // A program that both prints and writes its points has reported them once.
     let strongest: BTreeMap<_, _> =
@@ -61,7 +80,8 @@ fn join(reported: &BTreeMap<Rank, Points>) -> Curve {
     curve
 }
 
-/// One attempt's points replace all from their lowest step on. A point without a step takes the next.
+/// Adds one attempt's points, which replace all of `curve` from their lowest step on. A point
+/// without a step takes the next one.
 fn resume(curve: &mut Curve, points: &[(Option<f64>, f64)]) {
     let mut last = curve.last().map_or(-1.0, |(step, _)| *step);
     let place = |(step, value): &(Option<f64>, f64)| {

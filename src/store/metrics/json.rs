@@ -1,17 +1,17 @@
-//! JSON as programs print it.
+//! Reads JSON objects as programs print them, which is not always valid JSON.
 
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
 use serde_json::Value;
 
-use super::{from_number, number};
 use crate::formats::budget::{MAX_VALUES, TABLE_COST};
+use crate::formats::printed::spell_non_finite;
 use crate::formats::scan;
 use crate::params::{Key, flatten};
 use crate::text::fit;
 
-/// It may hold the bare `NaN` or `inf` that Python and `format!` write.
+/// Parses JSON that may hold the bare `NaN` or `inf` that Python and `format!` write.
 fn parse(text: &str) -> Result<Value, serde_json::Error> {
     static TOKEN: LazyLock<Option<Regex>> =
         LazyLock::new(|| Regex::new(r#"(?i)"(?:[^"\\]|\\.)*"|(-?\b(?:nan|infinity|inf)\b)"#).ok());
@@ -25,8 +25,9 @@ fn parse(text: &str) -> Result<Value, serde_json::Error> {
     })
 }
 
-/// As `object`, but a loop may have printed it, with a comma after every item.
-pub(super) fn document(text: &str) -> Result<Object, String> {
+/// Reads an object as `object` does, but also allows a comma after the last item, as a loop prints
+/// it.
+pub(super) fn document(text: &str) -> Result<JsonRecord, String> {
     object(text).or_else(|problem| {
         let (mut mended, mut start) = (String::new(), 0);
         for (index, ..) in scan::marks(text).filter(|(_, byte, _)| *byte == b',') {
@@ -38,14 +39,15 @@ pub(super) fn document(text: &str) -> Result<Object, String> {
     })
 }
 
-/// The values of an object, by dotted name.
-pub(super) struct Object {
+/// The values of an object by dotted name, and what was left out of it.
+pub(super) struct JsonRecord {
     pub(super) values: Vec<(Key, Value)>,
     pub(super) problem: Option<String>,
 }
 
-/// Problems continue a sentence that starts with the file's name.
-pub(super) fn object(text: &str) -> Result<Object, String> {
+/// Reads one object, without the entries that exceed the limit on values. A problem continues a
+/// sentence that starts with the file's name.
+pub(super) fn object(text: &str) -> Result<JsonRecord, String> {
     let mut problem = None;
     let inner =
         Some(text.trim()).filter(|text| text.len() > MAX_VALUES / 2 && text.starts_with('{'));
@@ -72,25 +74,22 @@ pub(super) fn object(text: &str) -> Result<Object, String> {
     if !value.is_object() {
         return Err("is not one JSON object".to_owned());
     }
+    Ok(JsonRecord { values: leaves(value), problem })
+}
+
+/// Returns the values of an object by their dotted names.
+pub(super) fn leaves(object: Value) -> Vec<(Key, Value)> {
     let mut values = Vec::new();
-    flatten("", value, &mut values);
+    flatten("", object, &mut values);
     for (_, value) in &mut values {
         *value = spell_non_finite(value.take());
     }
-    Ok(Object { values, problem })
+    values
 }
 
-/// How many values it counts as.
+/// Estimates how many values `text` holds, without parsing it.
 fn weight(text: &str) -> usize {
     let of_mark =
         |(_, byte, _)| if byte == b'{' { TABLE_COST } else { usize::from(b",[".contains(&byte)) };
     1 + scan::marks(text).map(of_mark).sum::<usize>()
-}
-
-/// NaN and the infinities get one spelling each.
-pub(super) fn spell_non_finite(value: Value) -> Value {
-    match &value {
-        Value::String(_) => number(&value).map_or(value, from_number),
-        _ => value,
-    }
 }

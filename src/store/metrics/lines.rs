@@ -1,23 +1,22 @@
-//! JSON objects one after the other, each on a line or printed over several.
+//! Reads JSON objects that follow one another, each on a line or printed over several.
 
-use std::borrow::Cow;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use super::json::{self, Object};
+use super::json::{self, JsonRecord};
 use super::parts::Part;
-use super::{Row, Source, file};
+use super::sample::{Channel, Sample};
 use crate::store::log;
-use crate::store::run_dir::read_small;
-use crate::{formats, limits, text};
+use crate::{limits, text};
 
-/// In a line that is not JSON, how many places are tried as the start of an object.
+/// In a line that is not JSON, at most this many braces are tried as the start of an object.
 const MAX_STARTS: usize = 64;
 
 /// Reads the lines of one part of a file.
-struct Lines<'a> {
+pub(super) struct ObjectReader<'a> {
     part: &'a Part,
-    source: Source,
-    each: &'a mut dyn FnMut(Row),
+    channel: Channel,
+    each: &'a mut dyn FnMut(Sample),
     /// What has been read of an object that is printed over several lines.
     block: String,
     has_objects: bool,
@@ -25,11 +24,11 @@ struct Lines<'a> {
     problem: Option<String>,
 }
 
-impl<'a> Lines<'a> {
-    fn new(part: &'a Part, source: Source, each: &'a mut dyn FnMut(Row)) -> Self {
+impl<'a> ObjectReader<'a> {
+    pub(super) fn new(part: &'a Part, channel: Channel, each: &'a mut dyn FnMut(Sample)) -> Self {
         Self {
             part,
-            source,
+            channel,
             each,
             block: String::new(),
             has_objects: false,
@@ -38,7 +37,7 @@ impl<'a> Lines<'a> {
         }
     }
 
-    fn read(&mut self, line: &str, is_ended: bool) {
+    pub(super) fn read(&mut self, line: &str, is_ended: bool) {
         let mut line = line.trim_start_matches('\u{feff}').trim_end();
         if !self.block.is_empty() {
             if let Some(rest) = line.strip_prefix('}') {
@@ -69,10 +68,15 @@ impl<'a> Lines<'a> {
         [first, last].into_iter().flatten().for_each(|object| self.give(object));
     }
 
-    fn give(&mut self, object: Object) {
+    /// Whether an object that is printed over several lines is still open.
+    pub(super) fn is_within_object(&self) -> bool {
+        !self.block.is_empty()
+    }
+
+    fn give(&mut self, object: JsonRecord) {
         self.has_objects = true;
         self.problem = self.problem.take().or(object.problem);
-        (self.each)(Row::point(self.part.rank(self.source), object.values));
+        (self.each)(Sample::point(self.part.rank(self.channel), object.values));
     }
 
     fn abandon_block(&mut self) {
@@ -81,7 +85,7 @@ impl<'a> Lines<'a> {
         }
     }
 
-    /// The first thing that was left out.
+    /// Returns the first thing that was left out.
     fn finish(mut self) -> Option<String> {
         self.abandon_block();
         let is_other = self.has_noise && !self.has_objects;
@@ -89,8 +93,9 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// The object on a line. Where it was appended to a line without an end, also what stood there, if that is whole.
-fn objects(line: &str, is_ended: bool) -> [Option<Object>; 2] {
+/// Returns the object on a line, as the second item. If it was appended to a line that had no end,
+/// the first item is the object that stood there, provided that is whole.
+fn objects(line: &str, is_ended: bool) -> [Option<JsonRecord>; 2] {
     if !line.starts_with('{') {
         return [None, None];
     }
@@ -105,54 +110,38 @@ fn objects(line: &str, is_ended: bool) -> [Option<Object>; 2] {
     starts.find_map(split).unwrap_or_default()
 }
 
-/// Returns the first thing that was left out.
+/// Reads the objects in `text`, and returns the first thing that was left out.
 pub(super) fn read_text(
     text: &str,
     part: &Part,
-    source: Source,
-    each: &mut dyn FnMut(Row),
+    channel: Channel,
+    each: &mut dyn FnMut(Sample),
 ) -> Option<String> {
-    let mut lines = Lines::new(part, source, each);
+    let mut lines = ObjectReader::new(part, channel, each);
     text.split_inclusive('\n').for_each(|line| lines.read(line, line.ends_with('\n')));
     lines.finish()
 }
 
-/// As `read_text`, for a file of any size.
+/// Reads the objects in a file of any size, and returns the first thing that was left out.
 pub(super) fn read_file(
     path: &Path,
     parts: &[Part],
-    source: Source,
-    each: &mut dyn FnMut(Row),
+    channel: Channel,
+    each: &mut dyn FnMut(Sample),
 ) -> Option<String> {
     let mut problem = None;
     for part in parts {
-        let (mut lines, mut is_utf16) = (Lines::new(part, source, each), None);
+        let mut lines = ObjectReader::new(part, channel, each);
         let read = log::for_each_line_within(path, part.bytes.clone(), |line| {
-            let starts_utf16 = || {
-                source != Source::Output
-                    && matches!(
-                        line.text,
-                        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..]
-                    )
-            };
-            if !*is_utf16.get_or_insert_with(starts_utf16) {
-                let text =
-                    if source == Source::Output { line.plain() } else { Cow::Borrowed(line.text) };
-                let legacy =
-                    std::str::from_utf8(&text).err().and_then(|_| formats::decode(&text).ok());
-                lines.read(
-                    &legacy.map_or_else(|| String::from_utf8_lossy(&text), Cow::Owned),
-                    line.is_ended,
-                );
-            }
+            let text = if channel == Channel::Output { line.plain() } else { line.decoded() };
+            lines.read(&String::from_utf8_lossy(&text), line.is_ended);
         });
-        problem = problem.or(lines.finish()).or(read.err().as_ref().and_then(file::unreadable));
-        if let Some(bytes) = is_utf16.filter(|it| *it).and_then(|_| read_small(path).ok()) {
-            for (part, text) in file::texts(&bytes, std::slice::from_ref(part)) {
-                problem =
-                    problem.or(file::too_large(&bytes)).or(read_text(&text, part, source, each));
-            }
-        }
+        problem = problem.or(lines.finish()).or(read.err().as_ref().and_then(unreadable));
     }
     problem
+}
+
+/// Says why a file cannot be read, unless it is merely not there.
+pub(super) fn unreadable(cause: &io::Error) -> Option<String> {
+    (cause.kind() != ErrorKind::NotFound).then(|| format!("cannot be read: {cause}"))
 }
