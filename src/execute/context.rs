@@ -9,6 +9,7 @@ use super::host_job::HostJob;
 use super::job::Job;
 use super::memory::MemoryWatch;
 use super::notices::Notices;
+use super::options::{ExecutionOptions, Peers};
 use super::permits::Permits;
 use super::supervisor::Supervisor;
 use crate::catalog::scheduler::Scheduler;
@@ -23,6 +24,8 @@ pub(super) struct Context<'a> {
     pub(super) allocation: Option<&'a dyn Allocation>,
     /// The scheduler's job that this process runs in, if the user submitted it.
     pub(super) host_job: Option<&'a HostJob>,
+    pub(super) options: ExecutionOptions,
+    pub(super) peers: Option<&'a dyn Peers>,
     pub(super) heartbeat: &'a Heartbeat<'a>,
     pub(super) supervisor: &'a Supervisor,
     pub(super) memory: &'a MemoryWatch,
@@ -55,6 +58,11 @@ impl Context<'_> {
     #[allow(dead_code, reason = "the command is about to call it")]
     pub(super) fn step_setup(&self, share: &Share<'_>) -> StepSetup {
         self.allocation.map(|allocation| allocation.step_setup(share)).unwrap_or_default()
+    }
+
+    /// Whether `--fail-fast` has stopped the launch in another of its processes.
+    pub(super) fn has_peer_failed(&self) -> bool {
+        self.options.fail_fast && self.peers.is_some_and(Peers::has_failure)
     }
 
     /// Whether the job's `timeout` fits into the time that the host job has left.

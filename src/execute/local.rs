@@ -14,6 +14,7 @@ use super::heartbeat::Heartbeat;
 use super::host_job::HostJob;
 use super::memory::MemoryWatch;
 use super::notices::Notices;
+use super::options::{ExecutionOptions, Peers};
 use super::permits::Permits;
 use super::pool::Pool;
 use super::search::{SearchPlan, WithSearches};
@@ -40,7 +41,9 @@ pub(crate) struct LocalLaunch<'a> {
     pub(crate) allocation: Option<&'a dyn Allocation>,
     pub(crate) registration: &'a Registration,
     pub(crate) jobs_at_once: usize,
-    pub(crate) fail_fast: bool,
+    pub(crate) options: ExecutionOptions,
+    /// Present if a scheduler's tasks execute other runs of the same launch.
+    pub(crate) peers: Option<&'a dyn Peers>,
 }
 
 /// What a launch must know of its jobs before the first one starts.
@@ -80,7 +83,7 @@ impl LocalLaunch<'_> {
         mut capacity: Capacity,
         mut listeners: Listeners,
     ) -> Result<Summary> {
-        let Self { store, scheduler, allocation, registration, .. } = *self;
+        let Self { store, scheduler, allocation, registration, options, peers, .. } = *self;
         let warning = allocation.and_then(|allocation| allocation.stop_policy().warning);
         let signals = signals::listen(warning)?;
         source.news().iter().for_each(|event| listeners.tell(event));
@@ -101,6 +104,8 @@ impl LocalLaunch<'_> {
             scheduler,
             allocation,
             host_job,
+            options,
+            peers,
             heartbeat: &Heartbeat::new(store, registration),
             supervisor,
             memory: &MemoryWatch::default(),
@@ -174,7 +179,7 @@ impl LocalLaunch<'_> {
                 threads.push(scope.spawn(move || memory.watch(supervisor)));
             }
             threads.push(scope.spawn(move || {
-                let worked = run_workers(&context, pool, slots, self.fail_fast);
+                let worked = run_workers(&context, pool, slots);
                 // Each of these ends one of the watching threads.
                 notices.close();
                 memory.close();
@@ -189,15 +194,10 @@ impl LocalLaunch<'_> {
 }
 
 /// Runs a worker thread for each of `slots`, until all have ended.
-fn run_workers(
-    context: &Context<'_>,
-    pool: &Pool<'_>,
-    slots: &[Slot],
-    fail_fast: bool,
-) -> thread::Result<()> {
+fn run_workers(context: &Context<'_>, pool: &Pool<'_>, slots: &[Slot]) -> thread::Result<()> {
     thread::scope(|scope| {
         let start = |slot| {
-            let worker = Worker { context, slot, fail_fast };
+            let worker = Worker { context, slot };
             let work = move || {
                 if let Err(panic) = catch_unwind(AssertUnwindSafe(|| worker.work(pool))) {
                     // The other workers may be waiting for what this one held.

@@ -21,6 +21,7 @@ pub(crate) mod job;
 pub(crate) mod local;
 pub(crate) mod memory;
 pub(crate) mod notices;
+pub(crate) mod options;
 pub(crate) mod permits;
 pub(crate) mod pool;
 pub(crate) mod prepare;

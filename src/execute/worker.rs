@@ -26,7 +26,6 @@ const POLL_INTERVAL: Duration = Duration::from_millis(200);
 pub(super) struct Worker<'a> {
     pub(super) context: &'a Context<'a>,
     pub(super) slot: &'a Slot,
-    pub(super) fail_fast: bool,
 }
 
 /// Why a job cannot start: what the listeners hear, and what the record of a queued run gets.
@@ -40,7 +39,7 @@ impl Worker<'_> {
     pub(super) fn work(&self, pool: &Pool<'_>) {
         let context = self.context;
         while let Some((job, lease)) = pool.next(|event| context.tell(event)) {
-            if context.supervisor.signal().is_some() {
+            if context.supervisor.signal().is_some() || context.has_peer_failed() {
                 return pool.halt();
             }
             if let Some(host_job) = context.host_job.filter(|_| !context.has_time_for(&job)) {
@@ -53,13 +52,13 @@ impl Worker<'_> {
                 continue;
             }
             let ending = self.carry_out(&job, &lease).unwrap_or_else(Ending::Refused);
-            // With a full disk, every further run would only lose its work too.
-            let must_halt = match &ending {
-                Ending::Refused(error) => self.fail_fast || error.is_out_of_space(),
-                Ending::Ran { state: State::Failed, .. } => self.fail_fast,
-                _ => false,
-            };
-            if must_halt {
+            let is_failure =
+                matches!(ending, Ending::Refused(_) | Ending::Ran { state: State::Failed, .. });
+            if is_failure && context.options.fail_fast {
+                pool.halt();
+                context.peers.inspect(|peers| peers.report_failure(&job.name));
+            } else if matches!(&ending, Ending::Refused(error) if error.is_out_of_space()) {
+                // With a full disk, every further run would only lose its work too.
                 pool.halt();
             }
             pool.finish(&job, lease, ending, |ending| {

@@ -34,30 +34,70 @@ const DEFAULT_REQUEUES: u32 = 10;
 /// A parsed value, or a message that says what is wrong with its text.
 type ParsedSetting<T> = std::result::Result<T, String>;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+// The flags of the same names fill this struct too, so a field's comment is its flag's help.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, clap::Args)]
+#[command(next_help_heading = "Slurm")]
 pub(crate) struct Slurm {
+    /// The partition to submit to
+    #[arg(long, value_name = "NAME", value_parser = parse_value)]
     pub(crate) partition: Option<String>,
+    /// The account to charge
+    #[arg(long, value_name = "NAME", value_parser = parse_value)]
     pub(crate) account: Option<String>,
+    /// The quality of service
+    #[arg(long, value_name = "NAME", value_parser = parse_value)]
     pub(crate) qos: Option<String>,
+    /// A task's time limit, such as 2:00:00 or 2h
+    #[arg(long, value_parser = parse_time)]
     pub(crate) time: Option<String>,
+    /// A task's memory, such as 8G
+    #[arg(long, value_name = "SIZE", value_parser = parse_memory)]
     pub(crate) mem: Option<String>,
+    /// A task's memory for each of its CPUs, instead of --mem
+    #[arg(long, value_name = "SIZE", conflicts_with = "mem", value_parser = parse_memory)]
     pub(crate) mem_per_cpu: Option<String>,
+    /// Generic resources beside the GPUs, such as lscratch:10
+    #[arg(long, value_name = "LIST", value_parser = parse_value)]
     pub(crate) gres: Option<String>,
-    /// `N` or `MIN-MAX`.
+    /// Nodes for a program that spans several, such as 2 or 2-4
+    #[arg(long, value_name = "N", value_parser = parse_nodes)]
     pub(crate) nodes: Option<String>,
+    /// How many processes srun or mpirun starts for a run
+    #[arg(long, value_name = "N", value_parser = positive::<u32>)]
     pub(crate) ntasks: Option<u32>,
-    /// Seconds before the time limit.
+    // In seconds.
+    /// Ask runs to stop this long before the time limit, such as 5m
+    #[arg(long, value_name = "TIME", value_parser = parse_warning)]
     pub(crate) warning: Option<u64>,
+    /// A task's CPUs
+    #[arg(long, value_name = "N", value_parser = positive::<u32>)]
     pub(crate) cpus: Option<u32>,
-    /// `N` or `TYPE:N`.
+    /// A task's GPUs, as `N` or `TYPE:N`. The flag `--gpus` counts those of one run.
+    #[arg(skip)]
     pub(crate) gpus: Option<String>,
+    /// Features that a node must have
+    #[arg(long, value_name = "FEATURES", value_parser = parse_value)]
     pub(crate) constraint: Option<String>,
+    /// Nodes to avoid
+    #[arg(long, value_name = "NODES", value_parser = parse_value)]
     pub(crate) exclude: Option<String>,
+    /// Put N runs in each task
+    #[arg(long, value_name = "N", value_parser = positive::<u32>)]
     pub(crate) pack: Option<u32>,
+    /// Submit N tasks that share the runs, each taking the next free one
+    #[arg(long, value_name = "N", value_parser = positive::<u32>, conflicts_with = "pack")]
     pub(crate) pool: Option<u32>,
+    /// Requeue a task that nears its time limit or is preempted, up to N times [default: 10]
+    #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = parse_requeue)]
     pub(crate) requeue: Option<u32>,
+    /// A shell line to run before each task, instead of the manifest's
+    #[arg(long, value_name = "LINE")]
     pub(crate) setup: Option<Vec<String>>,
+    /// An option for sbatch, such as --nice=10, instead of the manifest's
+    #[arg(id = "sbatch_options", long = "extra", value_name = "OPTION", allow_hyphen_values = true, value_parser = parse_extra)]
     pub(crate) extra: Option<Vec<String>>,
+    /// The user's own template for the job script.
+    #[arg(skip)]
     pub(crate) template: Option<PathBuf>,
 }
 
@@ -160,7 +200,16 @@ impl Slurm {
     }
 }
 
-pub(crate) fn parse_value(text: &str) -> ParsedSetting<String> {
+/// Parses a flag's value that counts something.
+pub(crate) fn positive<T: TryFrom<u64>>(text: &str) -> ParsedSetting<T> {
+    text.parse::<u64>()
+        .ok()
+        .filter(|number| *number > 0)
+        .and_then(|number| number.try_into().ok())
+        .ok_or_else(|| "it must be a whole number from 1".to_owned())
+}
+
+fn parse_value(text: &str) -> ParsedSetting<String> {
     if text.is_empty() || text.contains(char::is_control) {
         return Err(format!(
             "{text:?} cannot be a Slurm setting: it is empty, or holds a line break or control character"
@@ -170,7 +219,7 @@ pub(crate) fn parse_value(text: &str) -> ParsedSetting<String> {
 }
 
 /// Checks a time limit, and returns it in Slurm's notation.
-pub(crate) fn parse_time(text: &str) -> ParsedSetting<String> {
+fn parse_time(text: &str) -> ParsedSetting<String> {
     if parse_seconds(text).is_some()
         || ["unlimited", "infinite"].contains(&text.to_lowercase().as_str())
     {
@@ -201,7 +250,7 @@ pub(crate) fn parse_seconds(text: &str) -> Option<u64> {
     Some(parts.iter().zip(units).map(|(part, unit)| part * unit).sum())
 }
 
-pub(crate) fn parse_memory(text: &str) -> ParsedSetting<String> {
+fn parse_memory(text: &str) -> ParsedSetting<String> {
     let upper = text.to_uppercase();
     let size = upper.strip_suffix('B').unwrap_or(&upper);
     let is_valid = size.strip_suffix(['K', 'M', 'G', 'T']).unwrap_or(&upper).parse::<u64>().is_ok();
@@ -215,7 +264,7 @@ pub(crate) fn parse_gpus(text: &str) -> ParsedSetting<String> {
     }
 }
 
-pub(crate) fn parse_nodes(text: &str) -> ParsedSetting<String> {
+fn parse_nodes(text: &str) -> ParsedSetting<String> {
     let (least, most) = text.split_once('-').unwrap_or((text, text));
     match (least.parse::<u32>(), most.parse::<u32>()) {
         (Ok(least @ 1..), Ok(most)) if least <= most => Ok(text.to_owned()),
@@ -223,7 +272,7 @@ pub(crate) fn parse_nodes(text: &str) -> ParsedSetting<String> {
     }
 }
 
-pub(crate) fn parse_warning(text: &str) -> ParsedSetting<u64> {
+fn parse_warning(text: &str) -> ParsedSetting<u64> {
     let seconds = super::resources::parse_timeout(text)?.as_secs().max(1);
     if seconds > u16::MAX.into() {
         return Err(format!("`{text}` is too early a warning: Slurm gives at most 18 hours"));
@@ -231,7 +280,7 @@ pub(crate) fn parse_warning(text: &str) -> ParsedSetting<u64> {
     Ok(seconds)
 }
 
-pub(crate) fn parse_requeue(text: &str) -> ParsedSetting<u32> {
+fn parse_requeue(text: &str) -> ParsedSetting<u32> {
     match text {
         "true" => Ok(DEFAULT_REQUEUES),
         "false" => Ok(0),
@@ -242,7 +291,7 @@ pub(crate) fn parse_requeue(text: &str) -> ParsedSetting<u32> {
 }
 
 /// Checks one option of `extra`. Those that the tool sets itself and relies on are refused.
-pub(crate) fn parse_extra(text: &str) -> ParsedSetting<String> {
+fn parse_extra(text: &str) -> ParsedSetting<String> {
     const OURS: [&str; 8] = [
         "--array",
         "--output",

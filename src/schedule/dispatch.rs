@@ -2,7 +2,7 @@
 
 use super::listeners;
 use super::options::LaunchOptions;
-use super::remote::RemoteLaunch;
+use super::remote::{Queued, RemoteLaunch};
 use super::search::{self, Searching};
 use super::workload::Workload;
 use crate::catalog::Catalog;
@@ -11,6 +11,7 @@ use crate::execute::capacity::Capacity;
 use crate::execute::demands::Demands;
 use crate::execute::job::Job;
 use crate::execute::local::LocalLaunch;
+use crate::execute::options::Peers;
 use crate::execute::search::SearchPlan;
 use crate::execute::source::JobList;
 use crate::manifest::jobs::Jobs;
@@ -18,6 +19,7 @@ use crate::model::listener::Listeners;
 use crate::model::screen::Message;
 use crate::model::summary::Summary;
 use crate::slurm::client::commands;
+use crate::slurm::fail_fast::LaunchBatches;
 use crate::store::launchers::Registration;
 use crate::text::{count, some_of};
 
@@ -44,6 +46,7 @@ pub(super) fn dispatch(
     if has_local && !has_remote {
         options.refuse_unused_slurm_flags()?;
     }
+    options.refuse_what_emit_cannot_do()?;
     let capacity = Capacity::detect(&Demands::new(&workload.local, &searches))?;
     if options.dry_run {
         return dry_run(catalog, &workload, preview, options).map(|()| Summary::default());
@@ -65,7 +68,7 @@ pub(super) fn dispatch(
         Some(registration) if has_remote => {
             run_with_slurm(&remote, has_local.then_some(local), registration, summary)
         }
-        Some(registration) => run_here(catalog, local, &registration, summary, options),
+        Some(registration) => run_here(catalog, local, &registration, summary, options, None),
     }
 }
 
@@ -89,17 +92,25 @@ fn run_with_slurm(
 ) -> Result<Summary> {
     let RemoteLaunch { catalog, options, .. } = *remote;
     if let Some(local) = local.take_if(|local| remote.needs_any_of(&local.jobs)) {
-        summary = run_here(catalog, local, &registration, summary, options)?;
+        let failed_before = summary.failed;
+        summary = run_here(catalog, local, &registration, summary, options, None)?;
+        if options.execution.fail_fast && summary.failed > failed_before {
+            let runs = count(remote.jobs.len(), "run");
+            catalog.screen.note(format!("because of `--fail-fast`, Slurm did not get its {runs}"));
+            return Ok(summary);
+        }
     }
     if summary.signal.is_some() {
         return Ok(summary);
     }
-    let queued = remote.submit(&registration, &mut summary)?;
+    let Queued { runs, batches } = remote.submit(&registration, &mut summary)?;
     if let Some(local) = local {
-        summary = run_here(catalog, local, &registration, summary, options)?;
+        let peers =
+            batches.first().map(|first| LaunchBatches::new(&catalog.store, first, &batches));
+        summary = run_here(catalog, local, &registration, summary, options, peers.as_ref())?;
     }
     drop(registration);
-    remote.conclude(queued, summary)
+    remote.conclude(runs, summary)
 }
 
 /// Prints `preview` and the scripts that Slurm would get. If there are scripts, they are the data.
@@ -149,6 +160,7 @@ fn run_here(
     registration: &Registration,
     mut summary: Summary,
     options: &LaunchOptions,
+    peers: Option<&LaunchBatches>,
 ) -> Result<Summary> {
     summary.total += jobs.len();
     let mut listeners =
@@ -162,7 +174,8 @@ fn run_here(
         allocation: None,
         registration,
         jobs_at_once: options.jobs.or(catalog.manifest.top.jobs).map_or(1, Jobs::on_this_machine),
-        fail_fast: options.fail_fast,
+        options: options.execution,
+        peers: peers.map(|peers| peers as &dyn Peers),
     };
     let (mut planned, listeners) = (JobList::new(jobs), Listeners::new(listeners, summary));
     launch.run(&mut planned, &searches, capacity, listeners)

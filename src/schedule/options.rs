@@ -1,27 +1,47 @@
-//! How to execute, as the flags say.
+//! The options of a launch, which `run`, `resume` and `reproduce` share.
 
 use std::path::PathBuf;
 
 use crate::error::{Error, Result};
+use crate::execute::options::ExecutionOptions;
 use crate::manifest::jobs::Jobs;
 use crate::manifest::settings::Settings;
 use crate::manifest::slurm::Slurm;
 use crate::model::resources::Resources;
 use crate::model::screen::ProgressView;
 
-#[derive(Clone, Default)]
+// Clap fills this struct itself, so the comment of a field that is a flag is that flag's help.
+#[derive(Clone, Default, clap::Args)]
 pub(crate) struct LaunchOptions {
+    /// How many runs execute at once, or if negative how many CPUs stay free; on Slurm, how many tasks [default: 1; on Slurm, no limit]
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true, value_parser = Jobs::parse, display_order = 0)]
     pub(crate) jobs: Option<Jobs>,
-    pub(crate) resources: Resources,
-    pub(crate) fail_fast: bool,
+    #[command(flatten)]
+    pub(crate) execution: ExecutionOptions,
+    /// Run with uncommitted changes in spite of `require-clean`
+    #[arg(long)]
     pub(crate) allow_dirty: bool,
+    /// Build, and say what would run and why; on Slurm, print the scripts
+    #[arg(short = 'n', long)]
     pub(crate) dry_run: bool,
-    pub(crate) verbosity: u8,
-    pub(crate) use_slurm: Option<bool>,
-    pub(crate) slurm: Slurm,
+    /// Follow the jobs to their end; Ctrl-C stops only the following
+    #[arg(long, conflicts_with = "emit", help_heading = "Slurm")]
     pub(crate) wait: bool,
+    /// Write scripts for sbatch into DIR, and submit nothing
+    #[arg(long, value_name = "DIR", help_heading = "Slurm")]
     pub(crate) emit: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) slurm: Slurm,
+    /// What the flags give each run.
+    #[arg(skip)]
+    pub(crate) resources: Resources,
+    /// Whether to go to Slurm, if a flag says. Otherwise `use-slurm` decides.
+    #[arg(skip)]
+    pub(crate) use_slurm: Option<bool>,
+    #[arg(skip)]
+    pub(crate) verbosity: u8,
     /// Standard output is for the caller's own data, so a run's output goes elsewhere.
+    #[arg(skip)]
     pub(crate) keeps_stdout: bool,
 }
 
@@ -52,6 +72,17 @@ impl LaunchOptions {
                 "Slurm flags were given, but the runs would execute on this machine",
             )
             .help("add `--slurm`, or `--no-slurm` to ignore them"));
+        }
+        Ok(())
+    }
+
+    /// Fails if a flag cannot hold for scripts that the user submits.
+    pub(super) fn refuse_what_emit_cannot_do(&self) -> Result {
+        if self.emit.is_some() && self.execution.fail_fast {
+            return Err(Error::usage(
+                "`--fail-fast` cannot be used with `--emit`: the scripts may be submitted separately and again, so they have no one launch to stop",
+            )
+            .help("submit with `--slurm`, or leave out `--fail-fast`"));
         }
         Ok(())
     }

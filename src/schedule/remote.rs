@@ -32,11 +32,18 @@ use crate::text::{count, shell_word};
 /// The part of a workload that concerns Slurm.
 pub(super) struct RemoteLaunch<'a> {
     pub(super) catalog: &'a Catalog,
-    jobs: &'a [RemoteJob],
+    pub(super) jobs: &'a [RemoteJob],
     /// Selected runs that an earlier call has queued or is running.
     live: &'a [RunName],
     searches: &'a [Searching],
     pub(super) options: &'a LaunchOptions,
+}
+
+/// What a submission has put into Slurm's queue.
+#[derive(Default)]
+pub(super) struct Queued {
+    pub(super) runs: Vec<RunName>,
+    pub(super) batches: Vec<String>,
 }
 
 impl<'a> RemoteLaunch<'a> {
@@ -73,6 +80,7 @@ impl<'a> RemoteLaunch<'a> {
             store: &catalog.store,
             workspace: catalog.workspace(),
             tool: &tool.hash,
+            options: self.options.execution,
             reporting,
         }
     }
@@ -97,12 +105,12 @@ impl<'a> RemoteLaunch<'a> {
             .collect())
     }
 
-    /// Submits the jobs, or writes them out under `--emit`. Returns the runs that are now queued.
+    /// Submits the jobs, or writes them out under `--emit`.
     pub(super) fn submit(
         &self,
         registration: &Registration,
         summary: &mut Summary,
-    ) -> Result<Vec<RunName>> {
+    ) -> Result<Queued> {
         let catalog = self.catalog;
         let arrays = self.arrays()?;
         let tool = build::own_bundle(&catalog.manifest.packages.target_dir)?;
@@ -111,7 +119,9 @@ impl<'a> RemoteLaunch<'a> {
         let mut submitter = self.submitter(&tool);
         if let Some(folder) = &self.options.emit {
             submitter.reporting.slack = None;
-            return self.emit(&submitter, &arrays, registration, folder).map(|()| Vec::new());
+            return self
+                .emit(&submitter, &arrays, registration, folder)
+                .map(|()| Queued::default());
         }
         self.open_slack_thread(&mut submitter.reporting);
 
@@ -122,24 +132,25 @@ impl<'a> RemoteLaunch<'a> {
             .filter_map(|name| queue.array(&catalog.store.run(name).record()?.ticket?))
             .collect();
         let log = log_file::LogFile::open(&catalog.manifest, catalog.screen);
-        let (mut queued, mut jobs) = (Vec::new(), BTreeSet::new());
+        let (mut queued, mut jobs) = (Queued::default(), BTreeSet::new());
         let result =
             submitter.submit(&arrays, registration, &queue, &earlier, |event| match event {
-                SubmitEvent::Accepted { job, runs, tasks } => {
+                SubmitEvent::Accepted { job, batch, runs, tasks } => {
                     let message =
                         format!("job {job}: {} in {}", self.describe(runs), count(tasks, "task"));
                     catalog.screen.status("Submitted", &message);
                     if let Some(log) = &log {
                         log.note(&format!("submitted {message}"));
                     }
-                    queued.extend_from_slice(runs);
+                    queued.runs.extend_from_slice(runs);
+                    queued.batches.push(batch.to_owned());
                     jobs.insert(job.to_owned());
                 }
                 SubmitEvent::LeftOut(name, ending) => self.report_left_out(name, ending, summary),
             });
         if submitter.reporting.slack.is_some()
             && !jobs.is_empty()
-            && let Err(error) = submitter.submit_summary(&arrays, &queued, &jobs, registration)
+            && let Err(error) = submitter.submit_summary(&arrays, &queued.runs, &jobs, registration)
         {
             catalog.screen.warn(format!("Slack will get no closing summary: {}", error.message()));
         }

@@ -97,7 +97,7 @@ pub(crate) fn output(store: &Store, ticket: &Ticket) -> Vec<String> {
 }
 
 /// The end of a run that no task of its pool got to.
-pub(super) fn left_over() -> End {
+fn left_over() -> End {
     End::new(
         Outcome::Lost,
         Some("left over when its pool ended; the same command goes on".to_owned()),
@@ -126,7 +126,29 @@ pub(super) fn out_of_shared_memory() -> End {
 
 /// How a run ended whose record says queued or running although its task is over. `state` is the
 /// task's last one, if Slurm remembers it.
-pub(crate) fn explain(
+pub(super) fn explain(
+    store: &Store,
+    dir: &RunDir,
+    record: &Record,
+    ticket: &Ticket,
+    state: Option<&str>,
+) -> End {
+    let end = end_of_task(store, dir, record, ticket, state);
+    if end.outcome == Outcome::NotStarted {
+        return end;
+    }
+    match store.batch(&ticket.batch).failed_run() {
+        Some(failed) if record.state == State::Queued => End::new(
+            Outcome::Cancelled,
+            Some(format!("left out by `--fail-fast`, because {failed} failed")),
+        ),
+        _ if ticket.is_pooled => left_over(),
+        _ => end,
+    }
+}
+
+/// What the end of the ticket's task means for a run of it, by the task's output.
+fn end_of_task(
     store: &Store,
     dir: &RunDir,
     record: &Record,

@@ -11,6 +11,7 @@ pub(crate) mod batch;
 pub(crate) mod cancel;
 pub(crate) mod client;
 pub(crate) mod ending;
+pub(crate) mod fail_fast;
 pub(crate) mod follow;
 mod host_job;
 mod naming;

@@ -12,6 +12,7 @@ use super::batch::task_lines;
 use crate::build::program::Program;
 use crate::error::{Error, Result, shown};
 use crate::execute::job::{self, Intent, Job, Setup};
+use crate::execute::options::ExecutionOptions;
 use crate::execute::search::SearchPlan;
 use crate::manifest::top::{Backup, Slack};
 use crate::model::RunName;
@@ -39,6 +40,9 @@ pub(crate) struct BatchPlan {
     pub(super) requeues: u32,
     /// How many seconds before its time limit a task is warned.
     pub(super) warning: Option<u64>,
+    pub(super) options: ExecutionOptions,
+    /// Under `--fail-fast`, the names of all the batches of the launch.
+    pub(super) launch_batches: Vec<String>,
     pub(crate) reporting: Reporting,
     /// The names of the frozen files that the jobs refer to, which `gc` must keep.
     pub(super) artifacts: Vec<String>,

@@ -8,11 +8,10 @@ use super::client::listing::{JobListing, TaskStatus};
 use super::client::{answers, commands};
 use super::{ending, host_job};
 use crate::catalog::scheduler::{Finish, HostJobInfo, OutsideStop, Scheduler, TaskState};
-use crate::model::outcome::Outcome;
 use crate::model::record::{Record, Ticket};
 use crate::platform;
 use crate::store::Store;
-use crate::store::batch::Submission;
+use crate::store::batch::{Batch, Submission};
 use crate::store::claim::TaskLife;
 use crate::store::owner::HostJob;
 use crate::store::run_dir::RunDir;
@@ -149,6 +148,13 @@ impl Queue {
         self.snapshot().job(ticket).cloned()
     }
 
+    /// The cluster and the id of the batch's job, if Slurm confirms that a task of it is left.
+    pub(super) fn live_job(&self, batch: &Batch) -> Option<(Option<String>, String)> {
+        let any_task = Ticket { batch: batch.name.clone(), task: 0, job: None, is_pooled: true };
+        let is_live = matches!(self.task(&any_task), TaskStatus::Waiting(_) | TaskStatus::Running);
+        Some((batch.submission()?.cluster, self.array(&any_task).filter(|_| is_live)?))
+    }
+
     /// The name of the ticket's task as `scancel` takes it, such as `7_1`.
     pub(crate) fn job_name(&self, ticket: &Ticket) -> Option<String> {
         let snapshot = self.snapshot();
@@ -233,8 +239,7 @@ impl Scheduler for Queue {
                 let state =
                     if let TaskStatus::Over(state) = self.task(&ticket) { state } else { None };
                 let end = ending::explain(&self.store, dir, record, &ticket, state.as_deref());
-                let is_left_over = ticket.is_pooled && end.outcome != Outcome::NotStarted;
-                record.finish(if is_left_over { ending::left_over() } else { end });
+                record.finish(end);
             }
             None => ending::refine(&self.store, record),
         }

@@ -95,6 +95,18 @@ impl Batch {
         let _ = std::fs::create_dir_all(self.folder.join(format!("users/{user}")));
     }
 
+    /// The run whose failure has stopped the batch's launch, under `--fail-fast`.
+    pub(crate) fn failed_run(&self) -> Option<RunName> {
+        files::read_json(&self.folder.join("failed.json"))
+    }
+
+    /// Notes that `run` has failed, unless the batch is gone, or is yet to be written.
+    pub(crate) fn note_failure(&self, run: &RunName) {
+        if self.plan().exists() {
+            let _ = files::publish(&self.folder.join("failed.json"), &files::to_json(run));
+        }
+    }
+
     /// Returns true for exactly one of all the processes that ask with the same `name`.
     pub(crate) fn is_first_at(&self, name: &str) -> bool {
         std::fs::create_dir(self.folder.join(name)).is_ok()

@@ -1,5 +1,6 @@
 //! A real cluster: `eval "$(.ci/slurm-sandbox start DIR)"`. Its arrays hold 21 tasks, and it has 8 CPUs and 2 GPUs.
 
+mod fail_fast;
 mod identity;
 mod older_releases;
 mod own_job;

@@ -11,6 +11,7 @@ use super::reserve::{release, reserve};
 use super::script::{self, Paths, Script};
 use crate::error::{Error, Result};
 use crate::execute::job::Job;
+use crate::execute::options::ExecutionOptions;
 use crate::manifest::slurm::Slurm;
 use crate::model::RunName;
 use crate::model::event::Ending;
@@ -18,6 +19,7 @@ use crate::model::record::Ticket;
 use crate::platform;
 use crate::slurm::client::listing::TaskStatus;
 use crate::slurm::client::{answers, commands};
+use crate::slurm::fail_fast::LaunchBatches;
 use crate::slurm::plan::{BatchPlan, Reporting};
 use crate::slurm::queue::Queue;
 use crate::store::batch::{Batch, Submission};
@@ -30,13 +32,14 @@ pub(crate) struct Submitter<'a> {
     pub(crate) workspace: String,
     /// The hash of this tool's frozen copy.
     pub(crate) tool: &'a str,
+    pub(crate) options: ExecutionOptions,
     pub(crate) reporting: Reporting,
 }
 
 /// What `submit` reports as it goes.
 pub(crate) enum SubmitEvent<'a> {
     /// Slurm has queued an array.
-    Accepted { job: &'a str, runs: &'a [RunName], tasks: usize },
+    Accepted { job: &'a str, batch: &'a str, runs: &'a [RunName], tasks: usize },
     /// A run is not submitted after all, for example because another launcher has taken it.
     LeftOut(&'a RunName, Ending),
 }
@@ -47,6 +50,8 @@ pub(crate) struct Draft {
     pub(crate) script: Script,
     /// How many seconds before the time limit its tasks are warned.
     warning: Option<u64>,
+    /// Under `--fail-fast`, the names of all the batches of the launch.
+    launch_batches: Vec<String>,
 }
 
 impl Submitter<'_> {
@@ -60,6 +65,7 @@ impl Submitter<'_> {
         BatchPlan {
             workspace: self.workspace.clone(),
             tool: self.tool.to_owned(),
+            options: self.options,
             reporting: self.reporting.clone(),
             ..BatchPlan::default()
         }
@@ -73,15 +79,17 @@ impl Submitter<'_> {
     pub(crate) fn drafts(&self, arrays: &[Array<'_>]) -> Result<Vec<Draft>> {
         // Working out a warning may call `sinfo`, so it is done once for each request.
         let mut warnings = HashMap::new();
-        let draft = |array: &Array<'_>| {
+        let batches: Vec<_> = arrays.iter().map(|_| self.new_batch()).collect();
+        let names = batches.iter().map(|batch| batch.name.clone());
+        let launch_batches: Vec<_> = names.filter(|_| self.options.fail_fast).collect();
+        let draft = |(array, batch): (&Array<'_>, Batch)| {
             let warning =
                 *warnings.entry(array.request.clone()).or_insert_with_key(request::warning);
-            let batch = self.new_batch();
             let script =
                 self.with_paths(|paths| script::for_array(array, &batch, paths, warning))?;
-            Ok(Draft { batch, script, warning })
+            Ok(Draft { batch, script, warning, launch_batches: launch_batches.clone() })
         };
-        arrays.iter().map(draft).collect()
+        arrays.iter().zip(batches).map(draft).collect()
     }
 
     /// Writes the batch's folder.
@@ -110,7 +118,7 @@ impl Submitter<'_> {
     pub(super) fn freeze_array(
         &self,
         array: &Array<'_>,
-        Draft { batch, script, warning }: &Draft,
+        Draft { batch, script, warning, launch_batches }: &Draft,
         is_reserved: bool,
         registration: &Registration,
     ) -> Result<Submission> {
@@ -120,6 +128,7 @@ impl Submitter<'_> {
             gpus: array.request.gpu_count().unwrap_or(0),
             requeues: array.request.requeue.unwrap_or(0),
             warning: *warning,
+            launch_batches: launch_batches.clone(),
             is_pool: array.is_pool(),
             search: array.search.cloned(),
             ..self.plan()
@@ -151,6 +160,7 @@ impl Submitter<'_> {
         for (array, draft) in arrays.iter().zip(self.drafts(arrays)?) {
             let Draft { batch, script, .. } = &draft;
             let submission = self.freeze_array(array, &draft, true, registration)?;
+            LaunchBatches::new(self.store, &batch.name, &draft.launch_batches).catch_up();
             let reserved = reserve(self.store, array, batch, &slot, queue, |run, ending| {
                 tell(SubmitEvent::LeftOut(run, ending));
             });
@@ -170,7 +180,12 @@ impl Submitter<'_> {
                 }
             };
             let runs: Vec<_> = reserved.into_iter().map(|(name, _)| name).collect();
-            tell(SubmitEvent::Accepted { job: &job, runs: &runs, tasks: array.tasks() });
+            tell(SubmitEvent::Accepted {
+                job: &job,
+                batch: &batch.name,
+                runs: &runs,
+                tasks: array.tasks(),
+            });
             accepted += runs.len();
             ids.push(Some(job));
         }

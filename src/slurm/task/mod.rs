@@ -16,6 +16,7 @@ use shared_queue::{Remaining, SharedQueue};
 
 use super::client::commands;
 use super::ending::{self, Cause};
+use super::fail_fast::LaunchBatches;
 use super::host_job::{STEP_LAUNCHER, variable};
 use super::plan::BatchPlan;
 use super::queue::Queue;
@@ -26,6 +27,7 @@ use crate::execute::capacity::Capacity;
 use crate::execute::demands::Demands;
 use crate::execute::job::Job;
 use crate::execute::local::LocalLaunch;
+use crate::execute::options::{ExecutionOptions, Peers};
 use crate::execute::search::SearchPlan;
 use crate::execute::source::JobList;
 use crate::execute::stopping::StopPolicy;
@@ -51,6 +53,8 @@ pub(crate) struct SlurmTask {
     warning: Option<Duration>,
     jobs_at_once: usize,
     life: Life,
+    options: ExecutionOptions,
+    peers: LaunchBatches,
 }
 
 /// Finds out from Slurm's variables which task of `batch` this process is.
@@ -100,6 +104,8 @@ impl SlurmTask {
             jobs_at_once: ((plan.cpus / widest) as usize).min(most_jobs).max(1),
             jobs,
             search,
+            options: plan.options,
+            peers: LaunchBatches::new(store, &batch.name, &plan.launch_batches),
             warning: plan.warning.map(Duration::from_secs),
         })
     }
@@ -131,7 +137,8 @@ impl SlurmTask {
             allocation: Some(&self),
             registration: &registration,
             jobs_at_once: self.jobs_at_once,
-            fail_fast: false,
+            options: self.options,
+            peers: Some(&self.peers),
         };
         let (summary, has_work_left) = if self.identity.is_pooled {
             let ticket = &self.identity.ticket;
@@ -194,7 +201,7 @@ impl SlurmTask {
             Some(signal) => self.life.will_continue(signal),
             None => self.identity.is_pooled && self.life.has_requeues_left(),
         };
-        if may_go_on && has_work_left {
+        if may_go_on && has_work_left && !self.peers.has_failure() {
             return self.life.requeue();
         }
         if signal.is_some_and(|signal| self.life.cause(signal) == Cause::TimeLimit) {
