@@ -18,6 +18,7 @@ pub(crate) mod gpus;
 pub(crate) mod heartbeat;
 pub(crate) mod host_job;
 pub(crate) mod job;
+pub(crate) mod job_list;
 pub(crate) mod local;
 pub(crate) mod memory;
 pub(crate) mod notices;

@@ -59,10 +59,7 @@ impl<'a> RemoteLaunch<'a> {
     /// Whether a run that goes to Slurm needs one of the `local` jobs.
     pub(super) fn needs_any_of(&self, local: &[Job]) -> bool {
         let names: HashSet<_> = local.iter().map(|job| &job.name).collect();
-        self.jobs.iter().any(|remote| {
-            let of_search = remote.search.iter().flat_map(|search| search.needs());
-            remote.job.needs.iter().chain(of_search).any(|run| names.contains(run))
-        })
+        self.jobs.iter().flat_map(RemoteJob::needs).any(|run| names.contains(run))
     }
 
     fn arrays(&self) -> Result<Vec<Array<'_>>> {

@@ -3,6 +3,7 @@
 mod fail_fast;
 mod identity;
 mod older_releases;
+mod order;
 mod own_job;
 mod preemption;
 mod private;

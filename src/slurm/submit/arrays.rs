@@ -1,10 +1,10 @@
-//! Cutting work into job arrays, and the order between them.
+//! Cutting jobs into job arrays, and the order between those.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 pub(crate) use super::request::RemoteJob;
-use super::{extra, pool_arrays, request};
+use super::{extra, grouping, pool_arrays, request};
 use crate::error::{Error, Result};
 use crate::execute::job::Job;
 use crate::execute::search::SearchPlan;
@@ -12,25 +12,29 @@ use crate::manifest::slurm::Slurm;
 use crate::model::RunName;
 use crate::slurm::client::commands;
 
-/// How many earlier arrays one waits for under `-j`: more than the last, which may be cancelled.
+/// How many earlier arrays one waits for under `-j`. The last one alone would not do, since it may
+/// be cancelled.
 const CHAIN_LINKS: usize = 16;
 
+/// One job array, as it is to be submitted.
 pub(crate) struct Array<'a> {
-    pub(crate) request: Slurm,
-    pub(crate) jobs: Vec<&'a Job>,
-    /// What its tasks go on with when the jobs are taken.
+    /// What each task asks of Slurm.
+    pub(super) request: Slurm,
+    pub(super) jobs: Vec<&'a Job>,
+    /// The search for which the tasks make further trials.
     pub(super) search: Option<&'a SearchPlan>,
-    /// False on a cluster that has no arrays.
+    /// False on a cluster that has no arrays, where this is a single job.
     pub(super) is_indexed: bool,
+    /// The most tasks that may run at once.
     pub(super) throttle: Option<usize>,
-    /// Earlier arrays that must succeed.
+    /// The earlier arrays that must succeed before this one starts.
     pub(super) needs: Vec<usize>,
-    /// Earlier arrays that must end, so that `-j` holds across them.
+    /// The earlier arrays that must end before this one starts, in whatever way.
     pub(super) follows: Vec<usize>,
 }
 
 impl Array<'_> {
-    /// How many jobs each line of its batch has. All tasks of a pool share one.
+    /// How many jobs each line of the batch has. All tasks of a pool share one line.
     pub(super) fn pack(&self) -> usize {
         if self.is_pool() {
             self.jobs.len().max(1)
@@ -43,51 +47,28 @@ impl Array<'_> {
         self.request.pool.is_some()
     }
 
-    /// What its jobs need, perhaps several times over.
-    pub(super) fn needed(&self) -> impl Iterator<Item = &RunName> {
-        let stretches = self.jobs.chunk_by(|left, right| Arc::ptr_eq(&left.needs, &right.needs));
-        let of_search = self.search.into_iter().flat_map(SearchPlan::needs);
-        stretches.flat_map(|stretch| stretch[0].needs.iter()).chain(of_search)
-    }
-
-    pub(crate) fn tasks(&self) -> usize {
+    pub(super) fn tasks(&self) -> usize {
         self.request
             .pool
             .map_or_else(|| self.jobs.len().div_ceil(self.pack()), |tasks| tasks as usize)
     }
+
+    /// The different lists of needs among the jobs.
+    fn lists_of_needs(&self) -> impl Iterator<Item = &Arc<[RunName]>> {
+        let mut seen = HashSet::new();
+        let lists = self.jobs.iter().map(|job| &job.needs);
+        lists.filter(move |needs| seen.insert(grouping::address(needs)))
+    }
+
+    /// The runs that the jobs or the search need. A run may come more than once.
+    pub(super) fn needed(&self) -> impl Iterator<Item = &RunName> {
+        let of_search = self.search.into_iter().flat_map(SearchPlan::needs);
+        self.lists_of_needs().flat_map(|needs| needs.iter()).chain(of_search)
+    }
 }
 
-/// Jobs that may share an array, and what their tasks ask for. They have the same needs, and the
-/// same runs need them, so that a failure blocks nothing else.
-fn kinds(jobs: &[RemoteJob]) -> Result<Vec<(Slurm, Vec<&Job>)>> {
-    let mut lists = HashMap::<&[RunName], usize>::new();
-    let mut dependants = HashMap::<&RunName, Vec<usize>>::new();
-    let mut list_of_job = Vec::with_capacity(jobs.len());
-    for stretch in jobs.chunk_by(|left, right| Arc::ptr_eq(&left.job.needs, &right.job.needs)) {
-        let (needs, next) = (&*stretch[0].job.needs, lists.len());
-        let list = *lists.entry(needs).or_insert(next);
-        for run in needs.iter().filter(|_| list == next) {
-            dependants.entry(run).or_default().push(list);
-        }
-        list_of_job.extend(stretch.iter().map(|_| list));
-    }
-    let (mut kinds, mut positions) = (Vec::new(), HashMap::new());
-    for (remote, list) in jobs.iter().zip(list_of_job) {
-        let key = (
-            request::for_task(&remote.settings, &remote.job.resources)?,
-            list,
-            dependants.get(&remote.job.name),
-        );
-        let position = *positions.entry(key).or_insert_with_key(|(request, ..)| {
-            kinds.push((request.clone(), Vec::new()));
-            kinds.len() - 1
-        });
-        kinds[position].1.push(&remote.job);
-    }
-    Ok(kinds)
-}
-
-/// The arrays for the cluster that the jobs go to. `warn` hears of settings that will not hold.
+/// Makes the arrays for the cluster that the jobs go to, in the order of submission. `throttle` is
+/// the most tasks that may run at once. `warn` hears of settings that will not hold.
 pub(crate) fn arrange(
     jobs: &[RemoteJob],
     throttle: Option<usize>,
@@ -113,60 +94,88 @@ pub(crate) fn arrange(
     Ok(arrays)
 }
 
-/// `limit` is the most tasks in an array, and `throttle` the most that may run at once over all of them.
+/// Cuts `jobs` into arrays of at most `limit` tasks, of which `throttle` may run at once in all.
 fn cut(jobs: &[RemoteJob], limit: usize, throttle: Option<usize>) -> Result<Vec<Array<'_>>> {
-    // Each stretch of pooled jobs, or of others, is cut by itself, and waits for those before it that it needs.
+    let size = limit.max(1);
     let mut arrays: Vec<Array<'_>> = Vec::new();
-    for stretch in
-        jobs.chunk_by(|left, right| left.settings.pool.is_some() == right.settings.pool.is_some())
-    {
-        let cut = if stretch[0].settings.pool.is_some() { pool_arrays::cut } else { cut_plain };
-        let earlier: HashMap<_, _> = arrays
-            .iter()
-            .enumerate()
-            .flat_map(|(index, array)| array.jobs.iter().map(move |job| (&job.name, index)))
-            .collect();
-        let offset = arrays.len();
-        let mut added = cut(stretch, limit, throttle)?;
-        for array in &mut added {
-            array.needs.iter_mut().chain(&mut array.follows).for_each(|index| *index += offset);
-            let needed: BTreeSet<_> =
-                array.needed().filter_map(|run| earlier.get(run).copied()).collect();
-            array
-                .follows
-                .extend((0..offset).filter(|index| throttle.is_some() || needed.contains(index)));
+    let mut array_of_run = HashMap::new();
+    for group in grouping::groups(jobs)? {
+        let first = group[0];
+        let (request, runs_per_array) = if first.settings.pool.is_some() {
+            (pool_arrays::request(&group, size)?, group.len())
+        } else {
+            let request = request::for_task(&first.settings, &first.job.resources)?;
+            (request, size.saturating_mul(first.settings.pack.unwrap_or(1) as usize))
+        };
+        for members in group.chunks(runs_per_array) {
+            let mut array = Array {
+                request: request.clone(),
+                jobs: members.iter().map(|remote| &remote.job).collect(),
+                search: first.search.as_deref(),
+                is_indexed: limit > 0,
+                throttle,
+                needs: Vec::new(),
+                follows: Vec::new(),
+            };
+            let mut waits = dependencies(&array, &arrays, &array_of_run);
+            for index in throttle_chain(&array, &arrays, size) {
+                waits.entry(index).or_insert(Wait::ForEnd);
+            }
+            (array.needs, array.follows) =
+                waits.keys().partition(|index| waits[index] == Wait::ForSuccess);
+            array_of_run.extend(members.iter().map(|remote| (&remote.job.name, arrays.len())));
+            arrays.push(array);
         }
-        arrays.append(&mut added);
     }
     Ok(arrays)
 }
 
-fn cut_plain(jobs: &[RemoteJob], limit: usize, throttle: Option<usize>) -> Result<Vec<Array<'_>>> {
-    let size = limit.max(1);
-    let lanes = throttle.map(|throttle| (throttle / size).max(1));
-    let mut arrays: Vec<Array<'_>> = Vec::new();
-    let mut array_of_run = HashMap::new();
-    for (resources, kind) in kinds(jobs)? {
-        for jobs in kind.chunks(size.saturating_mul(resources.pack.unwrap_or(1) as usize)) {
-            // `afterok` remembers how a task ended before it was requeued, so then the task itself checks its needs.
-            let needed = jobs[0].needs.iter().filter_map(|run| array_of_run.get(run).copied());
-            let (mut follows, needs): (BTreeSet<usize>, BTreeSet<usize>) =
-                needed.partition(|index: &usize| arrays[*index].request.may_requeue());
-            array_of_run.extend(jobs.iter().map(|job| (&job.name, arrays.len())));
-            let lane = lanes.into_iter().flat_map(|lanes| {
-                (0..arrays.len()).rev().skip(lanes - 1).step_by(lanes).take(CHAIN_LINKS)
-            });
-            follows.extend(lane.filter(|index| !needs.contains(index)));
-            arrays.push(Array {
-                request: resources.clone(),
-                jobs: jobs.to_vec(),
-                search: None,
-                is_indexed: limit > 0,
-                throttle,
-                needs: needs.into_iter().collect(),
-                follows: follows.into_iter().collect(),
-            });
+/// How an array waits for an earlier one.
+#[derive(PartialEq)]
+enum Wait {
+    ForSuccess,
+    ForEnd,
+}
+
+/// The `earlier` arrays that hold runs which `array` needs.
+///
+/// Slurm can drop a whole array when another fails, which is right only if each of its jobs needs
+/// all of the other's. In any other case the array waits for the end, and each task checks the
+/// needs of its own runs.
+fn dependencies(
+    array: &Array<'_>,
+    earlier: &[Array<'_>],
+    array_of_run: &HashMap<&RunName, usize>,
+) -> BTreeMap<usize, Wait> {
+    let wait_for = |index: usize| {
+        let other = &earlier[index];
+        let needs_all_of_it = |needs: &Arc<[RunName]>| {
+            let in_other = needs.iter().filter(|run| array_of_run.get(run) == Some(&index));
+            in_other.collect::<HashSet<_>>().len() == other.jobs.len()
+        };
+        // A pool's exit codes say nothing of any one run, and `afterok` remembers how a task ended
+        // before it was requeued.
+        let can_tell = !array.is_pool() && !other.is_pool() && !other.request.may_requeue();
+        if can_tell && array.lists_of_needs().all(needs_all_of_it) {
+            Wait::ForSuccess
+        } else {
+            Wait::ForEnd
         }
+    };
+    let needed: BTreeSet<_> = array.needed().filter_map(|run| array_of_run.get(run)).collect();
+    needed.into_iter().map(|index| (*index, wait_for(*index))).collect()
+}
+
+/// The `earlier` arrays that `array` follows so that `-j` holds across arrays of up to `size` tasks.
+///
+/// A pool runs alone. The plain arrays after it form as many chains as `-j` has room for whole arrays.
+fn throttle_chain(array: &Array<'_>, earlier: &[Array<'_>], size: usize) -> Vec<usize> {
+    let Some(throttle) = array.throttle else { return Vec::new() };
+    if array.is_pool() {
+        return (0..earlier.len()).collect();
     }
-    Ok(arrays)
+    let after_pools = earlier.iter().rposition(Array::is_pool).map_or(0, |index| index + 1);
+    let chains = (throttle / size).max(1);
+    let own_chain = (after_pools..earlier.len()).rev().skip(chains - 1).step_by(chains);
+    (0..after_pools).chain(own_chain.take(CHAIN_LINKS)).collect()
 }

@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::execute::job::Job;
 use crate::execute::search::SearchPlan;
 use crate::manifest::slurm::{Slurm, parse_seconds};
+use crate::model::RunName;
 use crate::model::resources::Resources;
 use crate::slurm::client::commands;
 
@@ -20,6 +21,18 @@ pub(crate) struct RemoteJob {
     pub(crate) settings: Arc<Slurm>,
     /// The search that the job is a run of, if the tasks are to make further trials.
     pub(crate) search: Option<Arc<SearchPlan>>,
+}
+
+impl RemoteJob {
+    /// The runs that the job needs, and those that any trial of its search may need.
+    pub(crate) fn needs(&self) -> impl Iterator<Item = &RunName> {
+        self.job.needs.iter().chain(self.search.iter().flat_map(|search| search.needs()))
+    }
+
+    /// The address of the search's plan, which tells the searches of one launch apart.
+    pub(super) fn search_address(&self) -> Option<usize> {
+        self.search.as_ref().map(|search| Arc::as_ptr(search).addr())
+    }
 }
 
 /// The request of a task with these `settings`, each of whose runs needs `resources`.
