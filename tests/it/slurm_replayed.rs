@@ -2,22 +2,22 @@
 
 use crate::support::{Output, Project, REPOSITORY, has};
 
-/// `sbatch` notes its options and the script's array, and numbers jobs from 1.
+/// `sbatch` notes its options and the script's array, and numbers jobs from 1. Until then the queue is empty.
 fn replayed(exp: &str) -> Project {
     let project = Project::new(exp);
     let recorded = format!("{REPOSITORY}/fixtures/slurm-output");
     for (program, file) in [("scontrol", "scontrol-config"), ("sinfo", "sinfo")] {
         project.stand_in(program, &format!("cat '{recorded}/{file}.txt'"));
     }
-    let batches = project.path("results/.exp/batches");
+    let (batches, notes) = (project.path("results/.exp/batches"), project.path("notes"));
     project.stand_in(
         "squeue",
         &format!(
-            r#"sed "s/first/$(ls '{}' | head -1)/" '{recorded}/squeue.txt'"#,
+            r#"[ ! -e '{}' ] || sed "s/first/$(ls '{}' | head -1)/" '{recorded}/squeue.txt'"#,
+            notes.display(),
             batches.display()
         ),
     );
-    let notes = project.path("notes");
     project.stand_in("scancel", &format!("echo \"$*\" >> '{}'", notes.display()));
     project.stand_in(
         "sbatch",

@@ -38,14 +38,35 @@ pub(super) fn default_time(listing: &str, partition: Option<&str>) -> Option<Str
         .map(ToString::to_string)
 }
 
-/// The job id that `sbatch --parsable` printed, and the cluster if it names one.
-/// A site's wrapper may print more than the id.
-pub(super) fn job_id(printed: &str) -> Option<(String, Option<String>)> {
-    printed.lines().rev().map(str::trim).find_map(|line| {
-        let (id, cluster) =
-            line.split_once(';').map_or((line, None), |(id, cluster)| (id, Some(cluster)));
-        id.parse::<u64>().is_ok().then(|| (id.to_owned(), cluster.map(str::to_owned)))
-    })
+/// A job that `sbatch` has queued.
+#[derive(Debug, PartialEq)]
+pub(crate) struct QueuedJob {
+    pub(crate) id: String,
+    /// The cluster, if `sbatch` named one.
+    pub(crate) cluster: Option<String>,
+}
+
+/// Finds the job in what `sbatch --parsable` printed. A site's wrapper may add lines of its own, or
+/// drop that option, so that `sbatch` prints "Submitted batch job 7 on cluster c" for "7;c".
+pub(super) fn queued_job(printed: &str) -> Option<QueuedJob> {
+    let job = |id: &str, cluster: Option<&str>| {
+        let cluster = cluster.map(str::to_owned);
+        id.parse::<u64>().is_ok().then(|| QueuedJob { id: id.to_owned(), cluster })
+    };
+    let in_sentence = |line: &str| {
+        let words = line.split_once("Submitted batch job ")?.1.split_whitespace();
+        match words.map(|word| word.trim_end_matches(['.', ','])).collect::<Vec<_>>()[..] {
+            [id, "on", "cluster", cluster, ..] => job(id, Some(cluster)),
+            [id, ..] => job(id, None),
+            [] => None,
+        }
+    };
+    let parsable = |line: &str| match line.split_once(';') {
+        Some((id, cluster)) => job(id, Some(cluster)),
+        None => job(line, None),
+    };
+    let lines = || printed.lines().rev().map(str::trim);
+    lines().find_map(in_sentence).or_else(|| lines().find_map(parsable))
 }
 
 /// Whether `sbatch` refused because there are too many jobs.
@@ -56,7 +77,7 @@ pub(crate) fn is_about_job_count(complaint: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::{array_limit, default_time, job_id};
+    use super::{array_limit, default_time, queued_job};
 
     #[test]
     fn the_smaller_of_two_limits_bounds_an_array() {
@@ -77,12 +98,15 @@ mod tests {
 
     #[test]
     fn the_job_id_is_found_among_what_a_wrapper_adds() {
+        let job_id = |printed: &str| queued_job(printed).map(|job| (job.id, job.cluster));
         let printed = include_str!("../../../fixtures/slurm-output/sbatch.txt");
         assert_eq!(
             job_id(&format!("12 hours left\n{printed}thank you\n")),
             Some(("1".into(), None))
         );
         assert_eq!(job_id("7;north\n"), Some(("7".into(), Some("north".into()))));
+        assert_eq!(job_id("Submitted batch job 7 on cluster north\n"), job_id("7;north"));
+        assert_eq!(job_id("site: Submitted batch job 7.\nhours left:\n12\n"), job_id("7"));
         assert_eq!(job_id(include_str!("../../../fixtures/slurm-output/sbatch-refused.txt")), None);
     }
 }

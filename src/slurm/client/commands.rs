@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 use std::time::Duration;
 
+use super::answers::QueuedJob;
 use super::job_info::JobInfo;
 use super::listing::{JobListing, SQUEUE_FORMAT};
 use super::{answers, variables};
@@ -110,13 +111,13 @@ pub(crate) fn terminate_steps(job: &str) -> io::Result<()> {
     call(None, "scancel", &["--signal=TERM", job]).map(drop)
 }
 
-/// Submits `script`, and returns the job's id and perhaps its cluster. An error holds Slurm's reason.
+/// Submits `script`, and returns the job. An error holds Slurm's reason.
 /// `directives` name the options that the script sets.
 pub(crate) fn sbatch(
     script: &Path,
     directives: &[&str],
     options: &[String],
-) -> io::Result<(String, Option<String>)> {
+) -> io::Result<QueuedJob> {
     let is_in_job = std::env::var_os("SLURM_JOB_ID").is_some();
     let args = std::iter::once("--parsable".into())
         .chain(options.iter().map(OsString::from))
@@ -140,7 +141,7 @@ pub(crate) fn sbatch(
         }
     }
     let output = handle.try_wait()?.ok_or_else(|| io::Error::other("sbatch did not end"))?;
-    answers::job_id(&String::from_utf8_lossy(&output.stderr)).ok_or_else(|| {
+    answers::queued_job(&String::from_utf8_lossy(&output.stderr)).ok_or_else(|| {
         io::Error::other(if complaints.is_empty() {
             format!("sbatch gave no job id ({})", output.status)
         } else {

@@ -18,6 +18,16 @@ const PREAMBLE: &str = r#"#!/bin/sh
 # Submits the scripts beside it, each waiting for those that it must.
 set -eu
 cd "$(dirname "$0")"
+
+# Prints the id of the new job. A site's sbatch may print more, or a sentence instead.
+submit() {
+    said=$(sbatch --parsable "$@")
+    id=$(printf '%s\n' "$said" | sed -n 's/.*Submitted batch job \([0-9][0-9]*\).*/\1/p' | tail -n 1)
+    [ -n "$id" ] || id=$(printf '%s\n' "$said" | sed -n 's/^\([0-9][0-9]*\)\(;.*\)\{0,1\}$/\1/p' | tail -n 1)
+    [ -n "$id" ] || { echo "sbatch gave no job id: $said" >&2; exit 1; }
+    echo "$id"
+}
+
 "#;
 
 /// Writes a script per array, and one that submits them in order. Returns the latter's path.
@@ -47,12 +57,9 @@ pub(crate) fn emit(
 
 /// The shell lines that submit the array at `index`, and keep its id in the variable `jobINDEX`.
 fn submit_command(index: usize, array: &Array<'_>) -> Result<String> {
-    let ids =
-        |indices: &[usize]| indices.iter().map(|index| format!("${{job{index}%;*}}")).collect();
+    let ids = |indices: &[usize]| indices.iter().map(|index| format!("$job{index}")).collect();
     let options = dependency(&array.request, &ids(&array.needs), &ids(&array.follows))?;
     let options = options.iter().fold(String::new(), |line, option| line + " \"" + option + "\"");
     let script = emitted_script(index);
-    Ok(format!(
-        "job{index}=$(sbatch --parsable{options} {script})\necho \"submitted job $job{index}\""
-    ))
+    Ok(format!("job{index}=$(submit{options} {script})\necho \"submitted job $job{index}\""))
 }

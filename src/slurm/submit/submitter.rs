@@ -1,6 +1,7 @@
 //! Handing arrays to Slurm.
 
 use std::collections::{BTreeSet, HashMap};
+use std::io;
 
 use jiff::Timestamp;
 
@@ -17,6 +18,7 @@ use crate::model::RunName;
 use crate::model::event::Ending;
 use crate::model::record::Ticket;
 use crate::platform;
+use crate::slurm::client::answers::QueuedJob;
 use crate::slurm::client::listing::TaskStatus;
 use crate::slurm::client::{answers, commands};
 use crate::slurm::fail_fast::LaunchBatches;
@@ -234,8 +236,8 @@ impl Submitter<'_> {
         submission: Submission,
         dependency: &[String],
     ) -> Result<String> {
-        let (job, cluster) = commands::sbatch(&batch.script(), &script.options(), dependency)
-            .map_err(|cause| Error::failure(format!("Slurm did not accept a job: {cause}")))?;
+        let answer = commands::sbatch(&batch.script(), &script.options(), dependency);
+        let QueuedJob { id: job, cluster } = confirm(answer, batch, &submission)?;
         // Should this fail, the job is still found by its comment.
         let _ =
             batch.note_submission(&Submission { job: Some(job.clone()), cluster, ..submission });
@@ -269,6 +271,31 @@ impl Submitter<'_> {
             &dependency(&Slurm::default(), &BTreeSet::new(), jobs)?,
         )
         .map(drop)
+    }
+}
+
+/// Checks the `answer` of `sbatch` against the queue, unless it names a job where we sent it.
+///
+/// A site's wrapper may word its answer in any way, name a cluster that `--clusters` cannot reach,
+/// or fail after the job was queued. The batch's name in the job's comment then settles it.
+fn confirm(
+    answer: io::Result<QueuedJob>,
+    batch: &Batch,
+    submission: &Submission,
+) -> Result<QueuedJob> {
+    let cluster = submission.cluster.clone();
+    let listed = || {
+        let listing = commands::list_jobs(cluster.as_deref(), [submission.user]).ok()?;
+        Some(QueuedJob { id: listing.job_of(&batch.name)?.clone(), cluster: cluster.clone() })
+    };
+    match answer {
+        Ok(job) if job.cluster.is_none() || job.cluster == cluster => {
+            Ok(QueuedJob { cluster, ..job })
+        }
+        Ok(job) => Ok(listed().unwrap_or(job)),
+        Err(cause) => {
+            listed().ok_or_else(|| Error::failure(format!("Slurm did not accept a job: {cause}")))
+        }
     }
 }
 

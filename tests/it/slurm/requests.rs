@@ -81,3 +81,35 @@ fn a_packed_task_hands_out_amd_devices() {
     notes.sort();
     assert_eq!(notes, ["rocr=4", "rocr=5"]);
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_job_is_known_however_a_sites_sbatch_words_its_answer() {
+    let cluster = Cluster::start("");
+    let project = cluster.project("[groups.main]\nneeds = ['prepare']\n[groups.prepare]", "");
+    let answer_with = |answer: &str| {
+        project.stand_in("sbatch", &format!("id=$(PATH=${{PATH#*:}} sbatch \"$@\"); {answer}"));
+    };
+    for answer in [
+        "echo Submitted batch job $id on cluster c",
+        "echo Submitted batch job $id; echo 4000",
+        "echo \"your job <$id> is queued\"",
+        "echo 'cannot write to the accounts' >&2; exit 1",
+    ] {
+        answer_with(answer);
+        project.ok("run --slurm --force --extra=--hold").says(&["Submitted job"]);
+        let status = project.ok("status").stdout;
+        assert!(status.contains("JobHeld") && !status.contains("unknown"), "{answer}: {status}");
+        project.sh("scontrol release $(squeue -h -o %F | paste -sd,)");
+        project.ok("run --slurm --wait");
+        await_empty_queue(&project);
+        assert_eq!(project.states(), ["done"; 2], "{answer}");
+    }
+
+    answer_with("echo 40 hours left; echo Submitted batch job $id on cluster c");
+    project.sh("rm -r results");
+    project.ok("run --emit jobs");
+    project.sh("sh jobs/submit.sh");
+    await_empty_queue(&project);
+    assert_eq!(project.states(), ["done"; 2]);
+}
