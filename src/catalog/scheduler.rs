@@ -29,6 +29,8 @@ pub(crate) struct HostJobInfo {
     pub(crate) time_left: Option<Duration>,
     /// The wrapper that has the scheduler start a program.
     pub(crate) step_launcher: &'static str,
+    /// Whether steps are ours to fit to their runs. In a job of several processes they are the user's.
+    pub(crate) sizes_steps: bool,
 }
 
 /// A program that has ended inside a job, without having been told to by us.
@@ -69,7 +71,6 @@ pub(crate) struct StepSetup {
 
 impl StepSetup {
     /// Puts the options into `command`, which starts with the wrapper.
-    #[allow(dead_code, reason = "the command is about to call it")]
     pub(crate) fn insert_options(&self, command: &mut Vec<String>) {
         let (position, options) = &self.options;
         command.splice(*position..*position, options.iter().cloned());
@@ -105,6 +106,10 @@ pub(crate) trait Scheduler: Send + Sync {
 
     /// The job that this process runs in, if any. Its time left is asked for only if `wants_time`.
     fn host_job(&self, wants_time: bool) -> Option<HostJobInfo>;
+
+    /// What keeps a run to its `share` of this process's job if the step launcher starts it.
+    /// `is_shared` says that several runs execute in the job at once.
+    fn step_setup(&self, share: &Share<'_>, is_shared: bool) -> StepSetup;
 
     /// Finds out whether a program ended because the scheduler told it to.
     fn outside_stop(&self, finish: &Finish<'_>) -> Option<OutsideStop>;

@@ -1,7 +1,6 @@
 //! What a launch needs to know when it is itself a task of a scheduler.
 
 use super::stopping::StopPolicy;
-pub(crate) use crate::catalog::scheduler::{Share, StepSetup};
 use crate::model::outcome::End;
 use crate::model::record::Ticket;
 
@@ -23,9 +22,6 @@ pub(crate) trait Allocation: Sync {
 
     /// Has the scheduler send TERM to the programs that its step launcher started.
     fn stop_steps(&self);
-
-    /// What keeps a run to its share if the step launcher starts it.
-    fn step_setup(&self, share: &Share<'_>) -> StepSetup;
 
     /// Hears of a signal that means stop. It is called after the runs have been asked to stop.
     fn hear(&self, signal: i32);

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::Sender;
 
-use super::allocation::{Allocation, Share, StepSetup, TaskIdentity};
+use super::allocation::{Allocation, TaskIdentity};
 use super::heartbeat::Heartbeat;
 use super::host_job::HostJob;
 use super::job::Job;
@@ -12,7 +12,7 @@ use super::notices::Notices;
 use super::options::{ExecutionOptions, Peers};
 use super::permits::Permits;
 use super::supervisor::Supervisor;
-use crate::catalog::scheduler::Scheduler;
+use crate::catalog::scheduler::{Scheduler, Share, StepSetup};
 use crate::model::event::Event;
 use crate::store::Store;
 use crate::store::hashes::Hashes;
@@ -24,6 +24,8 @@ pub(super) struct Context<'a> {
     pub(super) allocation: Option<&'a dyn Allocation>,
     /// The scheduler's job that this process runs in, if the user submitted it.
     pub(super) host_job: Option<&'a HostJob>,
+    /// How many runs may execute at once.
+    pub(super) workers: usize,
     pub(super) options: ExecutionOptions,
     pub(super) peers: Option<&'a dyn Peers>,
     pub(super) heartbeat: &'a Heartbeat<'a>,
@@ -55,9 +57,13 @@ impl Context<'_> {
     }
 
     /// What keeps a run to its `share` if the scheduler's step launcher starts it.
-    #[allow(dead_code, reason = "the command is about to call it")]
     pub(super) fn step_setup(&self, share: &Share<'_>) -> StepSetup {
-        self.allocation.map(|allocation| allocation.step_setup(share)).unwrap_or_default()
+        let is_shared = self.workers > 1;
+        let in_host_job = is_shared && self.host_job.is_some_and(|job| job.info.sizes_steps);
+        if self.allocation.is_none() && !in_host_job {
+            return StepSetup::default();
+        }
+        self.scheduler.step_setup(share, is_shared)
     }
 
     /// Whether `--fail-fast` has stopped the launch in another of its processes.

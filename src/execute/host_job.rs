@@ -39,7 +39,7 @@ impl HostJob {
     }
 
     /// If `jobs_at_once` runs may need more CPUs than the job has, returns its CPUs and a remark for
-    /// the user. Runs that start as steps are left for the scheduler to place.
+    /// the user. The steps of a job of several processes are left for the scheduler to place.
     pub(super) fn cpu_shortage(
         &self,
         demands: &Demands<'_>,
@@ -54,8 +54,8 @@ impl HostJob {
             self.info.name,
             count(cpus as usize, "CPU")
         );
-        (is_short && !demands.recipes().any(|recipe| policy.is_step(&recipe.wrapper)))
-            .then_some((cpus, remark))
+        let has_steps = || demands.recipes().any(|recipe| policy.is_step(&recipe.wrapper));
+        (is_short && (self.info.sizes_steps || !has_steps())).then_some((cpus, remark))
     }
 
     pub(super) fn has_time_for(&self, job: &Job) -> bool {

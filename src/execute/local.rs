@@ -104,6 +104,7 @@ impl LocalLaunch<'_> {
             scheduler,
             allocation,
             host_job,
+            workers: slots.len(),
             options,
             peers,
             heartbeat: &Heartbeat::new(store, registration),

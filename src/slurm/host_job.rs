@@ -15,6 +15,13 @@ pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
+/// Whether the job asks for one process on one node, unlike that of an MPI program.
+pub(super) fn is_single_process() -> bool {
+    ["SLURM_NTASKS", "SLURM_JOB_NUM_NODES"]
+        .into_iter()
+        .all(|name| variable(name).is_none_or(|count| count == "1"))
+}
+
 /// How often the job has been requeued before this start.
 pub(super) fn restarts() -> u32 {
     variable("SLURM_RESTART_COUNT").and_then(|count| count.parse().ok()).unwrap_or(0)
@@ -37,6 +44,7 @@ pub(super) fn find(wants_time: bool) -> Option<HostJobInfo> {
     Some(HostJobInfo {
         cpus: cpus.and_then(|cpus| cpus.parse().ok()),
         time_left: wants_time.then(|| commands::time_left(&name)).flatten(),
+        sizes_steps: is_on_node && is_single_process() && variable("SLURM_STEP_ID").is_none(),
         step_launcher: STEP_LAUNCHER,
         name,
         host: is_on_node.then(|| HostJob {

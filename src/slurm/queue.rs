@@ -1,13 +1,16 @@
 //! What Slurm says of our tasks, from one `squeue` per cluster however many runs ask.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::client::listing::{JobListing, TaskStatus};
 use super::client::{answers, commands};
+use super::steps::{self, StepLimits};
 use super::{ending, host_job};
-use crate::catalog::scheduler::{Finish, HostJobInfo, OutsideStop, Scheduler, TaskState};
+use crate::catalog::scheduler::{
+    Finish, HostJobInfo, OutsideStop, Scheduler, Share, StepSetup, TaskState,
+};
 use crate::model::record::{Record, Ticket};
 use crate::platform;
 use crate::store::Store;
@@ -30,6 +33,7 @@ pub(crate) struct Queue {
     configs: Mutex<HashMap<Option<String>, Option<String>>>,
     /// The jobs that users have started launchers in, each with when Slurm was asked and its answer.
     hosts: Mutex<HashMap<HostJob, (Instant, TaskLife)>>,
+    step_limits: OnceLock<StepLimits>,
 }
 
 /// The batches of the output folder, and Slurm's jobs, at one moment.
@@ -52,6 +56,7 @@ impl Queue {
             covered: Mutex::default(),
             configs: Mutex::default(),
             hosts: Mutex::default(),
+            step_limits: OnceLock::new(),
         }
     }
 
@@ -227,6 +232,10 @@ impl Scheduler for Queue {
 
     fn host_job(&self, wants_time: bool) -> Option<HostJobInfo> {
         host_job::find(wants_time)
+    }
+
+    fn step_setup(&self, share: &Share<'_>, is_shared: bool) -> StepSetup {
+        steps::setup(share, is_shared, || *self.step_limits.get_or_init(StepLimits::ask))
     }
 
     fn outside_stop(&self, finish: &Finish<'_>) -> Option<OutsideStop> {

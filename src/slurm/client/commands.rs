@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::answers::QueuedJob;
-use super::job_info::JobInfo;
+use super::job_info::{self, JobInfo};
 use super::listing::{JobListing, SQUEUE_FORMAT};
 use super::{answers, variables};
 use crate::error::{Error, Result};
@@ -83,6 +83,12 @@ pub(crate) fn job_info(job: &str) -> io::Result<Option<JobInfo>> {
         Err(error) if error.to_string().contains("Invalid job id") => Ok(None),
         Err(error) => Err(error),
     }
+}
+
+/// How many hardware threads each core of `node` has.
+pub(crate) fn threads_per_core(node: &str) -> Option<u32> {
+    let printed = call(None, "scontrol", &["show", "node", node]).ok()?;
+    job_info::field(&printed, "ThreadsPerCore")?.parse().ok()
 }
 
 /// The time until `job` reaches its limit, or `None` if it has none or Slurm does not say.

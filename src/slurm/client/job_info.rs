@@ -10,6 +10,8 @@ pub(crate) struct JobInfo {
     pub(crate) restarts: u32,
     pub(crate) is_preempted: bool,
     pub(crate) is_out_of_time: bool,
+    /// Whether the job has GPUs or other generic resources.
+    pub(crate) has_gres: bool,
 }
 
 /// The value of `name` in a record of `scontrol show`, which is a list of `Name=value` words.
@@ -34,6 +36,10 @@ impl JobInfo {
             restarts: field("Restarts").and_then(|count| count.parse().ok()).unwrap_or(0),
             is_preempted: field("PreemptTime").is_some_and(|time| time != "None"),
             is_out_of_time: field("Reason") == Some("TimeLimit"),
+            has_gres: ["TresPerNode", "TresPerJob", "TresPerTask"]
+                .into_iter()
+                .filter_map(field)
+                .any(|list| list.contains("gres")),
         })
     }
 }

@@ -20,9 +20,8 @@ use super::fail_fast::LaunchBatches;
 use super::host_job::{STEP_LAUNCHER, variable};
 use super::plan::BatchPlan;
 use super::queue::Queue;
-use super::steps;
 use crate::error::{Error, Result};
-use crate::execute::allocation::{Allocation, Share, StepSetup, TaskIdentity};
+use crate::execute::allocation::{Allocation, TaskIdentity};
 use crate::execute::capacity::Capacity;
 use crate::execute::demands::Demands;
 use crate::execute::job::Job;
@@ -236,10 +235,6 @@ impl Allocation for SlurmTask {
             return;
         }
         let _ = commands::terminate_steps(&self.identity.job_name);
-    }
-
-    fn step_setup(&self, share: &Share<'_>) -> StepSetup {
-        steps::setup(share, self.jobs_at_once > 1)
     }
 
     fn hear(&self, signal: i32) {
