@@ -32,7 +32,7 @@ pub(crate) fn runs_by_task(batch: &Batch) -> Result<impl Iterator<Item = Vec<Run
 }
 
 pub(super) fn task_lines(batch: &Batch) -> Result<impl Iterator<Item = String> + use<>> {
-    let file = File::open(batch.tasks()).cannot("open", &batch.tasks())?;
+    let file = files::retry_stale(|| File::open(batch.tasks())).cannot("open", &batch.tasks())?;
     Ok(BufReader::with_capacity(1 << 20, file).lines().map_while(std::io::Result::ok))
 }
 

@@ -102,7 +102,7 @@ impl Batch {
 
     /// Notes that `run` has failed, unless the batch is gone, or is yet to be written.
     pub(crate) fn note_failure(&self, run: &RunName) {
-        if self.plan().exists() {
+        if files::exists(&self.plan()) {
             let _ = files::publish(&self.folder.join("failed.json"), &files::to_json(run));
         }
     }
