@@ -39,6 +39,7 @@ impl Worker<'_> {
     pub(super) fn work(&self, pool: &Pool<'_>) {
         let context = self.context;
         while let Some((job, lease)) = pool.next(|event| context.tell(event)) {
+            let _seat = context.allocation.and_then(|task| task.await_seat(&job.name));
             if context.supervisor.signal().is_some() || context.has_peer_failed() {
                 return pool.halt();
             }

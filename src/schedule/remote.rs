@@ -132,9 +132,14 @@ impl<'a> RemoteLaunch<'a> {
         let (mut queued, mut jobs) = (Queued::default(), BTreeSet::new());
         let result =
             submitter.submit(&arrays, registration, &queue, &earlier, |event| match event {
-                SubmitEvent::Accepted { job, batch, runs, tasks } => {
-                    let message =
-                        format!("job {job}: {} in {}", self.describe(runs), count(tasks, "task"));
+                SubmitEvent::Accepted { job, batch, runs, tasks, standby } => {
+                    let (what, tasks) = (self.describe(runs), count(tasks, "task"));
+                    let reserve = if standby > 0 {
+                        format!(", with {standby} on standby")
+                    } else {
+                        String::new()
+                    };
+                    let message = format!("job {job}: {what} in {tasks}{reserve}");
                     catalog.screen.status("Submitted", &message);
                     if let Some(log) = &log {
                         log.note(&format!("submitted {message}"));

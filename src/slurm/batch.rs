@@ -46,6 +46,8 @@ pub(crate) struct BatchUse {
     #[serde(default)]
     pub(super) cpus: u32,
     #[serde(default)]
+    pub(super) isolates_suspects: bool,
+    #[serde(default)]
     artifacts: Vec<String>,
     /// Where the first release named its binaries.
     #[serde(default)]

@@ -7,7 +7,7 @@ use super::batch::{BatchUse, runs_by_task};
 use super::client::job_info::JobInfo;
 use crate::catalog::needs;
 use crate::model::outcome::{End, Outcome};
-use crate::model::record::{Record, Ticket};
+use crate::model::record::{Attempt, Record, Ticket};
 use crate::model::state::State;
 use crate::store::run_dir::RunDir;
 use crate::store::{Store, log};
@@ -19,6 +19,10 @@ pub(super) const SCRIPT_STARTS: &str = "cargo exp: the job script starts";
 pub(crate) const TASK_STARTS: &str = "cargo exp: the task starts";
 /// A task prints this line if it ends at the warning, because Slurm then prints no notice.
 pub(super) const OUT_OF_TIME: &str = "cargo exp: the task ends before its time limit";
+
+const OUT_OF_MEMORY: &str = "ran out of memory under Slurm";
+const OUT_OF_SHARED_MEMORY: &str =
+    "its Slurm task ran out of memory, perhaps through no fault of this run";
 
 /// The exit code of a shell whose child was killed.
 const KILLED_CHILD: i32 = 128 + SIGKILL;
@@ -80,7 +84,7 @@ impl Cause {
     pub(super) fn end(self) -> End {
         let (outcome, message) = match self {
             Self::TimeLimit => (Outcome::Timeout, "timed out at Slurm's time limit"),
-            Self::OutOfMemory => (Outcome::OutOfMemory, "ran out of memory under Slurm"),
+            Self::OutOfMemory => (Outcome::OutOfMemory, OUT_OF_MEMORY),
             Self::Preempted => (Outcome::Interrupted, "preempted by Slurm"),
             Self::Requeued => (Outcome::Interrupted, "requeued by Slurm"),
             Self::NodeFailure => (Outcome::Lost, "its node failed"),
@@ -113,15 +117,27 @@ fn had_task_to_itself(store: &Store, record: &Record, ticket: &Ticket) -> bool {
         runs_by_task(&batch)
             .is_ok_and(|mut tasks| tasks.nth(ticket.task).is_some_and(|runs| runs.len() > 1))
     };
-    let is_shared =
-        |plan: BatchUse| plan.cpus / workers.max(1) > 1 && (plan.is_pool || is_packed());
+    let was_suspect = record.attempts.iter().rev().skip(1).any(may_have_killed_task);
+    let is_shared = |plan: BatchUse| {
+        plan.cpus / workers.max(1) > 1
+            && !(plan.isolates_suspects && was_suspect)
+            && (plan.is_pool || is_packed())
+    };
     record.state != State::Queued && !BatchUse::read(&batch).is_some_and(is_shared)
 }
 
 /// The end of a run that was one of several in a task that ran out of memory.
 pub(super) fn out_of_shared_memory() -> End {
-    let message = "its Slurm task ran out of memory, perhaps through no fault of this run";
-    End::new(Outcome::Interrupted, Some(message.to_owned()))
+    End::new(Outcome::Interrupted, Some(OUT_OF_SHARED_MEMORY.to_owned()))
+}
+
+/// Whether a Slurm task died during this attempt, perhaps by the run's own doing.
+pub(super) fn may_have_killed_task(attempt: &Attempt) -> bool {
+    let is_kill = |end: &End| {
+        end.outcome == Outcome::Lost
+            || matches!(end.message.as_deref(), Some(OUT_OF_MEMORY | OUT_OF_SHARED_MEMORY))
+    };
+    attempt.slurm_job.is_some() && attempt.end.as_ref().is_none_or(is_kill)
 }
 
 /// How a run ended whose record says queued or running although its task is over. `state` is the

@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 use std::fs;
+use std::ops::Range;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
 
@@ -33,6 +34,10 @@ pub(crate) struct BatchPlan {
     pub(super) is_reserved: bool,
     /// Whether all the tasks share one line of jobs.
     pub(super) is_pool: bool,
+    /// The indices of a pool's standby tasks, which start only in place of others that have ended.
+    pub(super) standby: Range<usize>,
+    /// Whether a run that may have killed a task executes alone. Older releases lack this.
+    pub(super) isolates_suspects: bool,
     /// The CPUs and GPUs that Slurm gives each task.
     pub(super) cpus: u32,
     pub(super) gpus: u32,

@@ -8,6 +8,7 @@ mod own_job;
 mod preemption;
 mod private;
 mod requests;
+mod starvation;
 mod steps;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

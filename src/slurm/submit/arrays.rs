@@ -25,7 +25,9 @@ pub(crate) struct Array<'a> {
     pub(super) search: Option<&'a SearchPlan>,
     /// False on a cluster that has no arrays, where this is a single job.
     pub(super) is_indexed: bool,
-    /// The most tasks that may run at once.
+    /// How many tasks a pool has in reserve, beyond those that `tasks` counts.
+    pub(super) standby: usize,
+    /// The most tasks that may run at once, by `-j`.
     pub(super) throttle: Option<usize>,
     /// The earlier arrays that must succeed before this one starts.
     pub(super) needs: Vec<usize>,
@@ -99,8 +101,11 @@ fn cut(jobs: &[RemoteJob], limit: usize, throttle: Option<usize>) -> Result<Vec<
     let size = limit.max(1);
     let mut arrays: Vec<Array<'_>> = Vec::new();
     let mut array_of_run = HashMap::new();
-    for group in grouping::groups(jobs)? {
+    for mut group in grouping::groups(jobs)? {
         let first = group[0];
+        if first.settings.pool.is_some() || first.settings.pack > Some(1) {
+            grouping::put_untried_first(&mut group);
+        }
         let (request, runs_per_array) = if first.settings.pool.is_some() {
             (pool_arrays::request(&group, size)?, group.len())
         } else {
@@ -113,6 +118,7 @@ fn cut(jobs: &[RemoteJob], limit: usize, throttle: Option<usize>) -> Result<Vec<
                 jobs: members.iter().map(|remote| &remote.job).collect(),
                 search: first.search.as_deref(),
                 is_indexed: limit > 0,
+                standby: pool_arrays::standby(&request, members, size),
                 throttle,
                 needs: Vec::new(),
                 follows: Vec::new(),

@@ -60,6 +60,19 @@ pub(super) fn groups(jobs: &[RemoteJob]) -> Result<Vec<Vec<&RemoteJob>>> {
     Ok(groups)
 }
 
+/// Sorts jobs that will share tasks by their attempts so far. A run that has had one may end its
+/// task again, and would keep those behind it from ever starting. A job stays behind its needs.
+pub(super) fn put_untried_first(group: &mut [&RemoteJob]) {
+    let (mut ranks, mut of_lists) = (HashMap::new(), HashMap::new());
+    for RemoteJob { job, .. } in group.iter().copied() {
+        let of_needs = *of_lists.entry(address(&job.needs)).or_insert_with(|| {
+            job.needs.iter().filter_map(|run| ranks.get(run).copied()).max().unwrap_or(0)
+        });
+        ranks.insert(&job.name, job.attempts_seen.max(of_needs));
+    }
+    group.sort_by_cached_key(|remote| ranks[&remote.job.name]);
+}
+
 fn key<'a>(remote: &'a RemoteJob, with_dependencies: &HashSet<&'a str>) -> Result<GroupKey<'a>> {
     if remote.settings.pool.is_some() {
         return Ok(GroupKey::Pool { settings: &remote.settings, search: remote.search_address() });

@@ -38,6 +38,17 @@ pub(super) fn request(jobs: &[&RemoteJob], limit: usize) -> Result<Slurm> {
     Ok(request)
 }
 
+/// How many standby tasks the pool of `jobs` gets, in an array of at most `limit`.
+///
+/// A task that is killed outright, as for its memory, cannot requeue itself. So under `requeue` the
+/// array has as many further tasks as one may be requeued. Its throttle holds them back until a
+/// regular task has ended, and they are cancelled when no run is left for them.
+pub(super) fn standby(request: &Slurm, jobs: &[&RemoteJob], limit: usize) -> usize {
+    let Some(tasks) = request.pool else { return 0 };
+    let most_tasks = if jobs[0].search.is_some() { limit } else { limit.min(jobs.len()) };
+    most_tasks.saturating_sub(tasks as usize).min(request.requeue.unwrap_or(0) as usize)
+}
+
 /// Fails if no task would ever have the time to start a run with this `timeout`.
 fn require_time_for(timeout: Duration, request: &Slurm) -> Result {
     let Some(limit) = request::time_limit(request) else { return Ok(()) };

@@ -94,20 +94,16 @@ pub(super) fn for_array(
         ))
         .help("shorten `warning`, or raise `time`"));
     }
-    let throttle = array
-        .throttle
-        .filter(|throttle| *throttle < array.tasks())
-        .map(|throttle| format!("%{throttle}"))
-        .unwrap_or_default();
+    let (all, at_once) =
+        (array.tasks() + array.standby, array.tasks().min(array.throttle.unwrap_or(usize::MAX)));
+    let throttle = if at_once < all { format!("%{at_once}") } else { String::new() };
     let mut directives = common(
         &format!("exp-{}", array.jobs[0].name.group()),
         batch,
         &if array.is_indexed { Batch::output_name("%a") } else { Batch::output_name(0) },
     );
     directives.extend(
-        array
-            .is_indexed
-            .then(|| Directive::new("array", format!("0-{}{throttle}", array.tasks() - 1))),
+        array.is_indexed.then(|| Directive::new("array", format!("0-{}{throttle}", all - 1))),
     );
     directives
         .push(Directive::new(if request.may_requeue() { "requeue" } else { "no-requeue" }, None));

@@ -41,7 +41,7 @@ pub(crate) struct Submitter<'a> {
 /// What `submit` reports as it goes.
 pub(crate) enum SubmitEvent<'a> {
     /// Slurm has queued an array.
-    Accepted { job: &'a str, batch: &'a str, runs: &'a [RunName], tasks: usize },
+    Accepted { job: &'a str, batch: &'a str, runs: &'a [RunName], tasks: usize, standby: usize },
     /// A run is not submitted after all, for example because another launcher has taken it.
     LeftOut(&'a RunName, Ending),
 }
@@ -132,6 +132,8 @@ impl Submitter<'_> {
             warning: *warning,
             launch_batches: launch_batches.clone(),
             is_pool: array.is_pool(),
+            standby: array.tasks()..array.tasks() + array.standby,
+            isolates_suspects: true,
             search: array.search.cloned(),
             ..self.plan()
         };
@@ -187,6 +189,7 @@ impl Submitter<'_> {
                 batch: &batch.name,
                 runs: &runs,
                 tasks: array.tasks(),
+                standby: array.standby,
             });
             accepted += runs.len();
             ids.push(Some(job));

@@ -2,15 +2,19 @@
 //!
 //! A task is this tool, started by the batch's script. It reads its jobs from the frozen plan, and
 //! executes them with the same workers as a local launch, so that runs get the same records. What
-//! differs is here: `life` decides what Slurm's signals mean and whether to requeue, and
-//! `shared_queue` divides the jobs of a pool among its tasks.
+//! differs is here: `life` decides what Slurm's signals mean and whether to requeue,
+//! `shared_queue` divides the jobs of a pool among its tasks, and `isolation` keeps a run that may
+//! kill the task apart from the others.
 
+mod isolation;
 mod life;
 mod shared_queue;
 
 use std::io::Write;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use isolation::Isolation;
 use life::{Life, TIME_IS_NEAR};
 use shared_queue::{Remaining, SharedQueue};
 
@@ -21,7 +25,7 @@ use super::host_job::{STEP_LAUNCHER, variable};
 use super::plan::BatchPlan;
 use super::queue::Queue;
 use crate::error::{Error, Result};
-use crate::execute::allocation::{Allocation, TaskIdentity};
+use crate::execute::allocation::{Allocation, Seat, TaskIdentity};
 use crate::execute::capacity::Capacity;
 use crate::execute::demands::Demands;
 use crate::execute::job::Job;
@@ -30,6 +34,7 @@ use crate::execute::local::LocalLaunch;
 use crate::execute::options::{ExecutionOptions, Peers};
 use crate::execute::search::SearchPlan;
 use crate::execute::stopping::StopPolicy;
+use crate::model::RunName;
 use crate::model::listener::Listeners;
 use crate::model::outcome::{End, Outcome};
 use crate::model::record::Ticket;
@@ -52,6 +57,9 @@ pub(crate) struct SlurmTask {
     warning: Option<Duration>,
     jobs_at_once: usize,
     life: Life,
+    /// The indices of the pool's standby tasks, of which this may be one.
+    standby: Range<usize>,
+    isolation: Isolation,
     options: ExecutionOptions,
     peers: LaunchBatches,
 }
@@ -78,6 +86,12 @@ impl SlurmTask {
         let identity = identify(batch, plan)?;
         let (mut jobs, mut search) =
             (plan.jobs_of(batch, identity.ticket.task)?, plan.search.clone());
+        if !plan.is_pool && jobs.len() > 1 {
+            // After a requeue, the run that was cut short must not keep the others from starting.
+            let attempts =
+                |job: &Job| store.run(&job.name).record().map(|record| record.attempts.len());
+            jobs.sort_by_cached_key(|job| attempts(job).unwrap_or(0));
+        }
         // A run that names no share of the task's GPUs takes them all, and a lone run all its CPUs.
         let whole_task = Resources {
             gpus: Some(plan.gpus.into()),
@@ -96,9 +110,12 @@ impl SlurmTask {
         if !plan.is_reserved {
             batch.note_user(crate::platform::user_id());
         }
+        let requeues = if plan.standby.contains(&identity.ticket.task) { 0 } else { plan.requeues };
         Ok(Self {
             store: store.clone(),
-            life: Life::new(store, &identity, plan.requeues),
+            life: Life::new(store, &identity, requeues),
+            standby: plan.standby.clone(),
+            isolation: Isolation::default(),
             identity,
             jobs_at_once: ((plan.cpus / widest) as usize).min(most_jobs).max(1),
             jobs,
@@ -140,8 +157,9 @@ impl SlurmTask {
             peers: Some(&self.peers),
         };
         let (summary, has_work_left) = if self.identity.is_pooled {
-            let ticket = &self.identity.ticket;
-            let mut shared = SharedQueue::join(&self.store, jobs, ticket, deadline, &queue)?;
+            let is_standby = self.standby.contains(&self.identity.ticket.task);
+            let mut shared =
+                SharedQueue::join(&self.store, &queue, &self.identity, jobs, deadline, is_standby)?;
             let summary = launch.run(&mut shared, self.search.as_slice(), capacity, listeners)?;
             let remaining = self.leave_pool(shared, &summary)?;
             (summary, remaining == Remaining::Work)
@@ -187,10 +205,15 @@ impl SlurmTask {
             (Remaining::Nothing, Some(_)) => Remaining::Unsure,
             (remaining, _) => remaining,
         };
-        if remaining == Remaining::Nothing {
-            let array = self.identity.ticket.job.as_deref().unwrap_or_default();
-            let _ = commands::cancel_pending(None, array);
-        }
+        let array = self.identity.ticket.job.as_deref().unwrap_or_default();
+        let Range { start, end } = self.standby;
+        let _ = match remaining {
+            Remaining::Nothing => commands::cancel_pending(None, array),
+            Remaining::Unsure if start < end => {
+                commands::cancel_pending(None, &format!("{array}_[{start}-{}]", end - 1))
+            }
+            Remaining::Unsure | Remaining::Work => Ok(()),
+        };
         Ok(remaining)
     }
 
@@ -229,6 +252,10 @@ impl Allocation for SlurmTask {
         }
     }
 
+    fn await_seat(&self, run: &RunName) -> Option<Seat<'_>> {
+        (self.jobs_at_once > 1).then(|| self.isolation.await_seat(&self.store.run(run)))
+    }
+
     /// If `scancel` fails, the steps are killed when their grace ends.
     fn stop_steps(&self) {
         if self.life.has_stopped_steps() {
@@ -253,7 +280,9 @@ impl Allocation for SlurmTask {
                 Outcome::Requeued,
                 Some("cut short by the end of its task, and back in the pool".to_owned()),
             ),
-            Cause::OutOfMemory if self.jobs_at_once > 1 => ending::out_of_shared_memory(),
+            Cause::OutOfMemory if self.jobs_at_once > 1 && !self.isolation.is_run_alone() => {
+                ending::out_of_shared_memory()
+            }
             cause => cause.end(),
         }
     }
