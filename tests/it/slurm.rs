@@ -2,6 +2,7 @@
 
 mod fail_fast;
 mod identity;
+mod manual;
 mod older_releases;
 mod order;
 mod own_job;
