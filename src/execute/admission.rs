@@ -121,7 +121,7 @@ impl Admission<'_> {
             Stored::Record(record) => self.occupant(dir, record, job),
         };
         let ruling = decide(occupant.clone(), self.asker(job), &job.intent);
-        tracing::debug!(target: "cargo_exp::admission", run = %job.name, ?occupant, intent = ?job.intent, ?ruling);
+        tracing::debug!(target: "cargo_exp::admission", run = %job.name, ?occupant, intent = ?job.intent, verdict = ?ruling);
         if matches!(occupant, Occupant::Foreign) && ruling == Ruling::SetAside {
             self.require_idle(&self.store.runs_below(&job.name))?;
         }

@@ -35,12 +35,6 @@ pub(crate) trait JobSource: Send {
     /// Hears how a job ended. It is called once for every job that `next` gave.
     fn finished(&mut self, job: &Job, ending: &Ending);
 
-    /// The folders in which it makes up further jobs, each with examples of those.
-    #[allow(dead_code, reason = "its last implementation is about to go")]
-    fn searches(&self) -> Vec<(RunName, &[Job])> {
-        Vec::new()
-    }
-
     /// The events that the source has produced since the last call.
     fn news(&mut self) -> Vec<Event> {
         Vec::new()

@@ -3,7 +3,8 @@
 use super::listeners;
 use super::options::LaunchOptions;
 use super::remote::{Queued, RemoteLaunch};
-use super::search::{self, Searching};
+use super::search::Searching;
+use super::search_pools;
 use super::workload::Workload;
 use crate::catalog::Catalog;
 use crate::error::Result;
@@ -37,8 +38,7 @@ pub(super) fn dispatch(
     preview: &[String],
     options: &LaunchOptions,
 ) -> Result<Summary> {
-    workload.searches.retain(Searching::has_work);
-    search::add_pools(catalog, &mut workload, options)?;
+    search_pools::add_pools(catalog, &mut workload, options)?;
     let searches = workload.searches.iter().filter(|search| search.slurm.is_none());
     let searches: Vec<_> = searches.map(|search| search.plan.clone()).collect();
     let has_local = !workload.local.is_empty() || !searches.is_empty();

@@ -22,4 +22,5 @@ mod steps;
 pub(crate) mod submit;
 pub(crate) mod task;
 
+#[allow(unused_imports, reason = "its last user is about to move")]
 pub(crate) use submit::arrays;

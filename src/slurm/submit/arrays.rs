@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
+#[allow(unused_imports, reason = "its last user is about to move")]
 pub(crate) use super::request::RemoteJob;
 use super::{extra, grouping, pool_arrays, request};
 use crate::error::{Error, Result};
