@@ -26,6 +26,8 @@ pub use {
 pub use cli::command_line;
 
 #[cfg(feature = "tool")]
+mod analysis;
+#[cfg(feature = "tool")]
 mod api;
 #[cfg(feature = "tool")]
 mod backup;

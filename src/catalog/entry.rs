@@ -60,6 +60,11 @@ impl Entry {
         if let Found::Record(summary) = &self.found { Some(summary) } else { None }
     }
 
+    /// Whether it has a result, good or bad.
+    pub(crate) fn has_ended(&self) -> bool {
+        matches!(self.state, State::Done | State::Failed | State::Stopped)
+    }
+
     pub(crate) fn is_stored(&self) -> bool {
         matches!(self.found, Found::Record(_) | Found::Damaged)
     }

@@ -12,7 +12,7 @@ use crate::store::metrics::{Curve, Latest, Reports};
 
 impl Catalog {
     pub(crate) fn metrics(&self, entry: &Entry) -> Params {
-        self.latest(entry).into_values()
+        self.observe(entry).metrics
     }
 
     /// The metrics, with the attempt that each one is from.

@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::model::outcome::Outcome;
 use crate::model::recent::Recent;
 use crate::model::recipe::Recipe;
-use crate::model::record::{Attempt, Record};
+use crate::model::record::{Attempt, Oversubscription, Record};
 use crate::model::resolved::Resolved;
 use crate::model::resources::Limits;
 use crate::model::state::State;
@@ -49,6 +49,9 @@ pub(crate) struct LastAttempt {
     pub(crate) exit_code: Option<i32>,
     pub(crate) peak_memory_is_upper_bound: bool,
     pub(crate) cpu_model: Option<String>,
+    pub(crate) kernel: Option<String>,
+    pub(crate) cpu_governor: Option<String>,
+    pub(crate) oversubscribed: Option<Oversubscription>,
     /// The host is kept only while the run is running.
     pub(crate) host: Option<String>,
     pub(crate) limits: Limits,
@@ -65,6 +68,9 @@ impl LastAttempt {
             exit_code: end.and_then(|end| end.exit_code),
             peak_memory_is_upper_bound: end.is_some_and(|end| end.peak_memory_is_upper_bound),
             cpu_model: attempt.cpu_model,
+            kernel: attempt.kernel,
+            cpu_governor: attempt.cpu_governor,
+            oversubscribed: attempt.oversubscribed,
             host: (state == State::Running).then_some(attempt.host),
             limits: attempt.limits,
             workers: attempt.depends_on.map(|_| attempt.workers.unwrap_or(1)),

@@ -4,12 +4,12 @@ use super::flags::{Stored, Vary};
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
 use crate::catalog::entry::{Entry, Found};
+use crate::catalog::observation::Observation;
 use crate::catalog::query::Query;
 use crate::error::{Error, Result};
 use crate::model::state::State;
-use crate::params::Params;
 use crate::plan::overrides::Overrides;
-use crate::results::runs::{self, Row};
+use crate::results::runs;
 use crate::results::sheet::View;
 use crate::results::table::Format;
 use crate::schedule::stages::HOW_TO_START;
@@ -101,8 +101,7 @@ pub(super) fn print_data(catalog: &Catalog, entries: &[Entry], format: Format) -
             }),
         );
     }
-    let rows: Vec<_> =
-        entries.iter().map(|entry| Row { entry, metrics: Params::default() }).collect();
+    let rows: Vec<_> = entries.iter().map(Observation::without_metrics).collect();
     let view = View { format, is_on_terminal: output::width().is_some(), ..View::default() };
     table::print(format, runs::table(catalog, rows, &view)?)
 }

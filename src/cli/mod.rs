@@ -169,7 +169,7 @@ fn execute(command: CliCommand, global: &Global) -> Result<u8> {
         CliCommand::Diff(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Results(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Best(args) => fine(args.run(&global.open_for_reading()?)),
-        CliCommand::Compare(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Compare(args) => args.run(&global.open_for_reading()?),
         CliCommand::Plot(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Report(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Touch(args) => args.run(&global.open()?),

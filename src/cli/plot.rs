@@ -3,12 +3,12 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 
 use super::flags::{Compare, Stored};
+use crate::analysis::dataset::Dataset;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result, shown};
 use crate::plan::overrides::Overrides;
 use crate::plot::request::{Kind, Log, Request, Style};
 use crate::plot::{pgfplots, svg};
-use crate::results::runs;
 use crate::results::search::Standing;
 use crate::store::files;
 use crate::terminal::{output, shell};
@@ -75,9 +75,13 @@ impl Args {
             Request { kind: self.kind, question: self.compare.question(), x: self.x, style };
         let standings =
             Standing::all(catalog, &self.select.query(), &Overrides::default(), &entries);
-        let drawing = match request.draw_search(&standings, &entries)? {
-            Some(drawing) => drawing,
-            None => request.draw(catalog, runs::rows(catalog, &entries))?,
+        let drawing = if let Some(drawing) = request.draw_search(&standings, &entries)? {
+            drawing
+        } else {
+            let dataset = Dataset::new(catalog, catalog.observations(&entries));
+            let (drawing, reading) = request.draw(&dataset)?;
+            shell::note(reading);
+            drawing
         };
         drawing.warnings.iter().for_each(shell::warn);
         let text = match format {

@@ -4,15 +4,17 @@ mod search;
 use std::path::PathBuf;
 
 use super::flags::{Compare, Stored};
+use crate::analysis::dataset::Dataset;
+use crate::analysis::keys;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
+use crate::catalog::measure::Measure;
 use crate::error::{Error, Result, shown};
+use crate::manifest::analysis::Direction;
 use crate::plan::overrides::Overrides;
 use crate::plot::request::{Log, Style};
-use crate::results::measure::Measure;
 use crate::results::report::{self, FirstView};
 use crate::results::search::Standing;
-use crate::results::{pool, runs};
 use crate::store::files;
 use crate::terminal::{output, shell};
 use crate::text::count;
@@ -46,14 +48,19 @@ impl Args {
             return Err(Error::failure("there is nothing to report")
                 .help("`cargo exp list` shows the runs"));
         }
-        let question = self.compare.question();
-        let mut rows = runs::rows(catalog, &entries);
-        pool::check_keys(&rows, &question.over)?;
-        pool::check_keys(&rows, self.x.as_slice())?;
+        let (dataset, flags) =
+            (Dataset::new(catalog, catalog.observations(&entries)), self.compare.question());
+        // A report of several groups is useful even if their `analysis` tables disagree.
+        let question = dataset.complete(&flags, &mut Vec::new()).unwrap_or_else(|_| flags.clone());
+        keys::require(&dataset.all(), &question.over)?;
+        keys::require(&dataset.all(), self.x.as_slice())?;
+        let metric =
+            question.metrics.first().map(|name| dataset.metric(name, &question)).transpose()?;
         let mut first = FirstView {
             over: question.over.clone(),
-            metric: question.metric.as_ref().map(|name| Measure::named(name, &rows)).transpose()?,
-            is_higher_better: question.is_higher_better,
+            is_higher_better: flags.is_higher_better
+                || metric.as_ref().is_some_and(|it| it.better == Direction::Higher),
+            metric: metric.map(|metric| metric.measure),
             x: self.x,
             is_logarithmic: matches!(self.log, Some(Log::Y | Log::Xy | Log::Metric)),
             is_x_logarithmic: self
@@ -80,18 +87,19 @@ impl Args {
         {
             let objective = &standing.trials.search.objective;
             if first.metric.is_none() {
-                first.metric = Measure::named(&objective.name, &rows).ok();
+                first.metric = Measure::named(&objective.name, &dataset.observations).ok();
                 first.is_higher_better = objective.is_maximized;
             }
-        } else if let Some(study) = comparison::study(catalog, &rows, &question)? {
-            let answer = comparison::answer(&study, &style);
+        } else if let Some(comparison) = comparison::suiting(&dataset, &flags, &question)? {
+            let answer = comparison::answer(&comparison, &style);
+            shell::note(&comparison.notes[0]);
             answer.warnings.iter().for_each(shell::warn);
+            let design = &comparison.metrics[0].studies[0].design;
             (first.answer, first.metric, first.cases) =
-                (Some(answer), Some(study.measure), study.question.on);
+                (Some(answer), Some(design.metric.measure.clone()), design.roles.on.clone());
         }
-        rows.retain(|row| row.entry.is_stored());
-        let runs = count(rows.len(), "run");
-        let report::Page { html: page, warnings } = report::page(catalog, rows, &first)?;
+        let runs = count(entries.iter().filter(|entry| entry.is_stored()).count(), "run");
+        let report::Page { html: page, warnings } = report::page(&dataset, &first)?;
         warnings.iter().for_each(shell::warn);
         let path = self.output.unwrap_or_else(|| catalog.store.root().join("report.html"));
         if path.as_os_str() == "-"

@@ -1,19 +1,31 @@
+//! `cargo exp results`: a table of runs, or of their statistics.
+
 use super::flags::Stored;
+use crate::analysis::caveats::runs::summed_times;
+use crate::analysis::dataset::{self, Dataset};
+use crate::analysis::duplicates;
+use crate::analysis::labels::Labels;
+use crate::analysis::roles::Roles;
 use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
+use crate::catalog::observation::Observation;
 use crate::error::Result;
-use crate::results::aggregate::{self, Pooling};
+use crate::results::grouping::{self, Pooling, ReplicateSet};
 use crate::results::sheet::View;
 use crate::results::table::Format;
-use crate::results::{pool, pooled, runs, series};
+use crate::results::{runs, series, summary_table};
 use crate::stats::summary::Statistic;
 use crate::terminal::{output, shell, table};
+use crate::text::count;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// Mean, standard deviation, 95% interval and n over these parameters, such as `seed`
     #[arg(long, value_name = "KEYS", value_delimiter = ',')]
     over: Vec<String>,
+    /// With --over, keep these parameters apart, even if they are derived from a pooled one
+    #[arg(long, value_name = "KEYS", value_delimiter = ',', requires = "over")]
+    by: Vec<String>,
     /// More statistics for --over
     #[arg(long, value_name = "STATS", value_delimiter = ',', requires = "over")]
     stat: Vec<Statistic>,
@@ -40,13 +52,7 @@ pub(super) struct Args {
 pub(super) fn selected(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
     let query = select.query();
     let entries = catalog.select(&query)?;
-    for entry in entries
-        .iter()
-        .filter(|entry| matches!(entry.found, Found::Unreadable(_) | Found::Damaged))
-        .take(10)
-    {
-        shell::warn(format!("{}: {}", entry.name, entry.reason().unwrap_or_default()));
-    }
+    warn_of_broken_records(&entries);
     if entries.is_empty() {
         shell::note(query.why_empty());
     } else if entries.iter().all(|entry| matches!(entry.found, Found::Nothing)) {
@@ -55,6 +61,13 @@ pub(super) fn selected(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>>
         shell::note("none of the selected runs has a record that can be read");
     }
     Ok(entries)
+}
+
+pub(super) fn warn_of_broken_records(entries: &[Entry]) {
+    let is_broken = |entry: &&Entry| matches!(entry.found, Found::Unreadable(_) | Found::Damaged);
+    for entry in entries.iter().filter(is_broken).take(10) {
+        shell::warn(format!("{}: {}", entry.name, entry.reason().unwrap_or_default()));
+    }
 }
 
 /// The selected runs that have a record.
@@ -67,52 +80,77 @@ pub(super) fn stored(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
 impl Args {
     pub(super) fn run(self, catalog: &Catalog) -> Result {
         let entries = stored(catalog, &self.select)?;
+        let observations = catalog.observations(&entries);
         let view = View {
-            sort: self.sort,
+            sort: self.sort.clone(),
             top: self.top,
-            columns: self.columns,
+            columns: self.columns.clone(),
             format: self.format,
             is_on_terminal: output::width().is_some(),
-        };
-        let mut rows = runs::rows(catalog, &entries);
-        if self.over.is_empty() {
-            let warnings = runs::mixtures(&Vec::from_iter(&rows), &view);
-            let table = if self.series {
-                series::of_runs(catalog, rows, &view)
+            labels: if self.format.is_for_people() {
+                Labels::of(&dataset::tables_of(catalog, &observations))
             } else {
-                runs::table(catalog, rows, &view)
-            };
-            table::print(view.format, table?)?;
-            warnings.iter().for_each(shell::warn);
-            return Ok(());
-        }
-        pool::check_keys(&rows, &self.over)?;
-        let duplicates = pool::one_per_params(catalog, &mut rows);
-        let mut added = Vec::new();
-        for statistic in self.stat {
-            added.extend((!added.contains(&statistic)).then_some(statistic));
-        }
-        let pooling = Pooling { over: &self.over, added: &added };
-        let cells = aggregate::cells(catalog, &rows, pooling);
-        let measured: Vec<_> = cells.iter().flat_map(|cell| cell.done.iter().copied()).collect();
-        let asks_for_time = view.mentions("seconds") || view.mentions("cpu_seconds");
-        let is_timed =
-            |entry: &&Entry| asks_for_time || entry.recipe().is_some_and(|recipe| recipe.repeats);
-        let warnings = [
-            aggregate::warnings(&cells),
-            pool::warnings(catalog, &rows, &duplicates),
-            runs::mixtures(&measured, &view),
-            pool::summed_times(measured.iter().map(|row| row.entry).filter(is_timed))
-                .into_iter()
-                .collect(),
-        ];
-        let table = if self.series {
-            series::of_cells(catalog, cells, pooling, &view)
+                Labels::default()
+            },
+        };
+        if self.over.is_empty() {
+            self.print_runs(catalog, observations, &view)
         } else {
-            pooled::table(cells, pooling, &view)
+            self.print_statistics(&Dataset::new(catalog, observations), &view)
+        }
+    }
+
+    fn print_runs(
+        &self,
+        catalog: &Catalog,
+        observations: Vec<Observation<'_>>,
+        view: &View,
+    ) -> Result {
+        let warnings = runs::mixtures(&Vec::from_iter(&observations), view);
+        let table = if self.series {
+            series::of_runs(catalog, observations, view)
+        } else {
+            runs::table(catalog, observations, view)
         };
         table::print(view.format, table?)?;
-        warnings.iter().flatten().for_each(shell::warn);
+        warnings.iter().for_each(shell::warn);
         Ok(())
     }
+
+    fn print_statistics(&self, dataset: &Dataset<'_>, view: &View) -> Result {
+        let (catalog, observations) = (dataset.catalog, dataset.all());
+        let roles = Roles { by: self.by.clone(), on: Vec::new(), over: self.over.clone() };
+        roles.check(&observations)?;
+        let mut added = Vec::new();
+        for statistic in &self.stat {
+            added.extend((!added.contains(statistic)).then_some(*statistic));
+        }
+        let pooling = Pooling { roles: &roles, added: &added };
+        let sets = grouping::measured(catalog, &observations, pooling);
+        let reading = (!sets.is_empty()).then(|| {
+            format!("{}, each the {}", count(sets.len(), "row"), grouping::reduction(&sets, &roles))
+        });
+        let notes = [reading, grouping::derived_kinds(catalog, &sets, &roles)];
+        let warnings = warnings(dataset, &sets, view);
+        let table = if self.series {
+            series::of_sets(catalog, sets, pooling, view)
+        } else {
+            summary_table::table(sets, pooling, view)
+        }?;
+        notes.iter().flatten().for_each(shell::note);
+        table::print(view.format, table)?;
+        warnings.iter().for_each(shell::warn);
+        Ok(())
+    }
+}
+
+fn warnings(dataset: &Dataset<'_>, sets: &[ReplicateSet<'_>], view: &View) -> Vec<String> {
+    let measured: Vec<_> = sets.iter().flat_map(|set| set.measured.iter().copied()).collect();
+    let asks_for_time = view.mentions("seconds") || view.mentions("cpu_seconds");
+    let is_timed = |entry: &&Entry| asks_for_time || entry.recipe().is_some_and(|it| it.repeats);
+    (grouping::warnings(dataset.catalog, sets).into_iter())
+        .chain(duplicates::warning(&dataset.duplicates))
+        .chain(runs::mixtures(&measured, view))
+        .chain(summed_times(measured.iter().map(|it| it.entry).filter(is_timed)))
+        .collect()
 }

@@ -1,12 +1,17 @@
-//! Contenders side by side on the same cases: which is better, by how much, and whether that is noise.
+//! Which contender is better, by how much, and whether that is more than noise.
 //!
-//! `Study::of` arranges the runs that a `Question` is about, `standing::of` computes a row per
-//! contender, and `verdict` and `tables` put those into words and columns.
+//! A sentence that claims a difference ends up in papers, so each claim rests on a test whose
+//! evidence is really independent. `solving` tests who solves more, `effect` estimates the ratio or
+//! difference where both solved, and `duel` corrects for the number of tests and decides.
+//! `standing` gathers a row of numbers per contender, which `sentence` and `tables` put into words
+//! and columns. `agreement` checks that contenders gave the same answers.
 
-mod caveats;
-pub(crate) mod names;
-pub(crate) mod question;
+pub(crate) mod agreement;
+pub(crate) mod comparison;
+pub(crate) mod duel;
+pub(crate) mod effect;
+mod notes;
+pub(crate) mod sentence;
+mod solving;
 pub(crate) mod standing;
-pub(crate) mod study;
 pub(crate) mod tables;
-pub(crate) mod verdict;

@@ -6,6 +6,7 @@
 //! to give each `Experiment` its `Settings`. The other files each read one family of keys. Nothing
 //! here expands a sweep; `plan` does that.
 
+pub(crate) mod analysis;
 pub(crate) mod distribution;
 mod experiment;
 pub(crate) mod files;

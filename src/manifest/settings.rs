@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::analysis::Analysis;
 use super::metrics::{self, MetricSettings};
 use super::program::{self, ProgramSettings};
 use super::resources::{self, ResourceSettings};
@@ -34,6 +35,7 @@ const KEYS: &[&str] = &[
     "wrapper",
     "slurm",
     "use-slurm",
+    "analysis",
 ];
 
 pub(super) fn keys() -> impl Iterator<Item = &'static &'static str> {
@@ -124,6 +126,8 @@ pub(crate) struct Settings {
     #[serde(serialize_with = "only_cpus")]
     pub(crate) slurm: Slurm,
     pub(crate) use_slurm: bool,
+    #[serde(default)]
+    pub(crate) analysis: Analysis,
 }
 
 type LayeredEnv = BTreeMap<String, (Layer, Template, Place)>;
@@ -250,6 +254,7 @@ impl Settings {
             "needs" => self.needs = node.placed(Node::string)?,
             "automark" => self.automark = node.placed(Node::string)?,
             "slurm" => self.slurm.overlay(&Slurm::read(node)?),
+            "analysis" => self.analysis.apply(node)?,
             "use-slurm" => self.use_slurm = node.boolean()?,
             _ => return Err(entry.unknown(keys())),
         }

@@ -140,7 +140,7 @@ pub(crate) struct Attempt {
 }
 
 /// What a launcher was executing at one moment, and how many CPUs it could use for that.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Oversubscription {
     pub(crate) runs: usize,
     /// The workers of those runs together. A run that names no number has one.

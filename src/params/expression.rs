@@ -202,6 +202,22 @@ impl Expression {
         to_json(name, &result, &mut budget).map_err(|error| error.at(self.place()))
     }
 
+    /// The result, or `None` if it reads a name that `scope` lacks. JSON has no NaN or infinity,
+    /// so `spell_float` makes the value of a float.
+    pub(crate) fn value_if_defined(
+        &self,
+        scope: &Value,
+        spell_float: fn(f64) -> Value,
+    ) -> Result<Option<Value>> {
+        let convert = |result: Dynamic| {
+            if result.kind() == ValueKind::Number && !result.is_integer() {
+                return Ok(spell_float(f64::try_from(result).unwrap_or(f64::NAN)));
+            }
+            to_json(self.source(), &result, &mut { limits::EXPRESSION_RESULT })
+        };
+        self.evaluate(scope)?.filter(|result| !result.is_none()).map(convert).transpose()
+    }
+
     pub(crate) fn holds(&self, params: &Params) -> Result<bool> {
         self.holds_if_defined(&params.nested())?.ok_or_else(|| self.undefined(params))
     }

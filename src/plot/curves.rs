@@ -8,20 +8,25 @@ use super::axis::Axis;
 use super::figure::{Point, thinned};
 use super::request::{Drawing, Style};
 use super::sketch::{Estimate, Scale, Sketch};
+use crate::analysis::dataset::Dataset;
+use crate::analysis::study::{Contender, Replicate, Study};
 use crate::catalog::Catalog;
-use crate::compare::study::{Contender, Study};
+use crate::catalog::observation::Observation;
 use crate::error::{Error, Result};
 use crate::model::state::State;
-use crate::results::runs::Row;
 use crate::runtime::suggest::{choices, hint};
 use crate::stats::mean::Stats;
 use crate::stats::summary::sorted;
 use crate::text::{count, some_of};
 
 /// `--metric`, else the only one with a curve, else `loss`.
-pub(super) fn metric(catalog: &Catalog, rows: &[Row<'_>], given: Option<String>) -> Result<String> {
+pub(super) fn metric(
+    catalog: &Catalog,
+    rows: &[Observation<'_>],
+    given: Option<String>,
+) -> Result<String> {
     let done = rows.par_iter().filter(|row| row.entry.state == State::Done);
-    let names_of = |row: &Row<'_>| {
+    let names_of = |row: &Observation<'_>| {
         let curves = catalog.curves(row.entry).into_iter();
         curves
             .filter(|(_, curve)| curve.len() > 1)
@@ -65,31 +70,33 @@ fn mean_curve(curves: &[Vec<Point>]) -> Vec<Estimate> {
     let estimate = |(index, x): (usize, &f64)| {
         (index % stride == 0 || index + 1 == steps.len()).then_some(())?;
         let stats = Stats::of(curves.iter().filter_map(|curve| value_at(curve, *x)));
-        Some(Estimate { x: *x, y: stats.mean?, margin: stats.ci95 })
+        let y = stats.mean?;
+        Some(Estimate { x: *x, y, interval: stats.ci95.map(|margin| [y - margin, y + margin]) })
     };
     steps.par_iter().enumerate().filter_map(estimate).collect()
 }
 
 /// The study has one case. `x` names a metric to take the place of the step.
 pub(super) fn draw(
-    catalog: &Catalog,
+    dataset: &Dataset<'_>,
     study: &Study<'_>,
     x: Option<&str>,
     style: &Style,
 ) -> Result<Drawing> {
+    let catalog = dataset.catalog;
     let (scale, x) = (Scale::of(study), x.filter(|name| *name != "step"));
     if let Some(name) = x {
-        metric(catalog, &study.rows, Some(name.to_owned()))?;
+        metric(catalog, &dataset.observations, Some(name.to_owned()))?;
     }
-    let curve_of = |run: &usize| {
-        let entry = study.rows[*run].entry;
+    let curve_of = |run: &Replicate<'_>| {
+        let entry = run.observation.entry;
         let mut curves = (entry.state == State::Done).then(|| catalog.curves(entry))?;
         let mut take = |name: &str| {
             let mut curve = curves.get_mut(name)?.clone();
             curve.sort_by(|left, right| left.0.total_cmp(&right.0));
             Some(curve)
         };
-        let mut curve = take(study.measure.name())?;
+        let mut curve = take(study.metric().name())?;
         if let Some(name) = x {
             let xs = take(name)?;
             curve = curve
@@ -105,14 +112,15 @@ pub(super) fn draw(
         Some(curve).filter(|curve| !curve.is_empty())
     };
     let (mut left_out, mut ragged) = (0, Vec::new());
-    let mut line = |contender: &Contender| {
-        let curves: Vec<_> = contender.runs[0].par_iter().filter_map(curve_of).collect();
-        left_out += contender.runs[0].len() - curves.len();
+    let mut line = |contender: &Contender<'_>| {
+        let curves: Vec<_> =
+            contender.cells[0].replicates.par_iter().filter_map(curve_of).collect();
+        left_out += contender.cells[0].replicates.len() - curves.len();
         let end = |curve: &Vec<Point>| {
             curve.iter().rfind(|point| point.1.is_finite()).map(|point| point.0)
         };
         if curves.iter().any(|curve| end(curve) != end(&curves[0])) {
-            ragged.push(contender.name.clone());
+            ragged.push(contender.name.short.clone());
         }
         mean_curve(&curves)
     };
@@ -139,7 +147,7 @@ pub(super) fn draw(
         sketch.y_axis(&scale.label, logs[1]),
     ];
     Ok(sketch.join(study, style, axes, |series, line, x| {
-        if line.iter().any(|point| point.margin.is_some()) {
+        if line.iter().any(|point| point.interval.is_some()) {
             let edge = |side: usize| {
                 thinned(
                     &line.iter().map(|point| (point.x, point.ends()[side])).collect::<Vec<_>>(),

@@ -6,17 +6,18 @@ use super::axis::{Axis, Tick, suits_log};
 use super::figure::{Figure, Point, Series, Shape};
 use super::request::{Drawing, Style};
 use super::sketch::{Estimate, Scale, Sketch};
-use crate::compare::study::{Contender, Score, Study};
+use crate::analysis::study::{Cell, Contender, Study};
 use crate::error::{Error, Result};
+use crate::manifest::analysis::Direction;
 use crate::stats::summary::sorted;
 
 /// Each contender's values, from its best to its worst.
 pub(crate) fn cactus(study: &Study<'_>, style: &Style) -> Result<Drawing> {
     let scale = Scale::of(study);
-    let line = |contender: &Contender| {
+    let line = |contender: &Contender<'_>| {
         let mut values =
-            sorted(&contender.scores.iter().filter_map(|score| score.value()).collect::<Vec<_>>());
-        if study.question.is_higher_better {
+            sorted(&contender.cells.iter().filter_map(Cell::value).collect::<Vec<_>>());
+        if study.metric().better == Direction::Higher {
             values.reverse();
         }
         (1..)
@@ -43,13 +44,14 @@ pub(crate) fn cactus(study: &Study<'_>, style: &Style) -> Result<Drawing> {
 
 /// Dolan and Moré's performance profile.
 pub(crate) fn profile(study: &Study<'_>, style: &Style) -> Result<Drawing> {
-    let (shift, is_higher_better) = (study.question.shift, study.question.is_higher_better);
+    let (shift, is_higher_better) =
+        (study.design.question.shift, study.metric().better == Direction::Higher);
     let values = |case: usize| {
-        study.contenders.iter().filter_map(move |it| Some(it.scores[case].value()? + shift))
+        study.contenders.iter().filter_map(move |it| Some(it.cells[case].value()? + shift))
     };
     let cases = study.cases.len();
     if let Some(case) = (0..cases).find(|case| values(*case).any(|value| value <= 0.0)) {
-        let (metric, case) = (study.measure.name(), study.case_name(case));
+        let (metric, case) = (study.metric().name(), study.case_name(case));
         return Err(Error::usage(format!(
             "a profile shows ratios, but `{metric}` is not positive for {case}"
         ))
@@ -58,12 +60,12 @@ pub(crate) fn profile(study: &Study<'_>, style: &Style) -> Result<Drawing> {
     let best: Vec<_> = (0..cases)
         .map(|case| values(case).reduce(if is_higher_better { f64::max } else { f64::min }))
         .collect();
-    let factors = |contender: &Contender| {
-        let factor = |(score, best): (&Score, &Option<f64>)| {
+    let factors = |contender: &Contender<'_>| {
+        let factor = |(score, best): (&Cell<'_>, &Option<f64>)| {
             let (value, best) = (score.value()? + shift, (*best)?);
             Some(value.max(best) / value.min(best)).filter(|factor| factor.is_finite())
         };
-        sorted(&contender.scores.iter().zip(&best).filter_map(factor).collect::<Vec<_>>())
+        sorted(&contender.cells.iter().zip(&best).filter_map(factor).collect::<Vec<_>>())
     };
     let factors: Vec<_> = study.contenders.iter().map(factors).collect();
     let largest = factors.iter().flatten().copied().fold(1.001, f64::max);
@@ -107,11 +109,14 @@ pub(crate) fn scatter(study: &Study<'_>, style: &Style) -> Result<Drawing> {
             .help("select more runs"));
     };
     let scale = Scale::of(study);
-    let place = |score: &Score| {
-        score.is_known().then(|| score.value().map_or(f64::INFINITY, |value| value / scale.unit))
+    let place = |score: &Cell<'_>| {
+        score
+            .result
+            .is_known()
+            .then(|| score.value().map_or(f64::INFINITY, |value| value / scale.unit))
     };
-    let line = |(_, own, baseline): &(usize, &Contender, &Contender)| {
-        let pairs = baseline.scores.iter().zip(&own.scores);
+    let line = |(_, own, baseline): &(usize, &Contender<'_>, &Contender<'_>)| {
+        let pairs = baseline.cells.iter().zip(&own.cells);
         pairs.filter_map(|(x, y)| place(x).zip(place(y))).map(Estimate::exact).collect()
     };
     let mut sketch = Sketch { lines: duels.iter().map(line).collect(), warnings: Vec::new() };
@@ -128,7 +133,7 @@ pub(crate) fn scatter(study: &Study<'_>, style: &Style) -> Result<Drawing> {
     let (mut margin, mut crowded) = (high, None);
     if values(&sketch).iter().any(|value| value.is_infinite()) {
         // They lie on the side of the worst values.
-        let is_worst_first = study.question.is_higher_better;
+        let is_worst_first = study.metric().better == Direction::Higher;
         let beyond = |share: f64| axis.at_share(if is_worst_first { 1.0 - share } else { share });
         let (border, end) = (beyond(1.0), beyond(1.14));
         margin = beyond(1.07);
@@ -139,17 +144,22 @@ pub(crate) fn scatter(study: &Study<'_>, style: &Style) -> Result<Drawing> {
 
         axis.ticks.push(Tick::named(margin, "unsolved"));
     }
-    let series = |((index, own, _), line): (&(usize, &Contender, &Contender), &Vec<Estimate>)| {
-        let at = |value: f64| if value.is_finite() { value } else { margin };
-        let marks = line.iter().map(|point| (at(point.x), at(point.y))).collect();
-        let look = if duels.len() == 1 { 0 } else { *index };
-        Series { marks: visible(marks, &axis, duels.len()), ..Series::new(look, &own.name) }
-    };
+    let series =
+        |((index, own, _), line): (&(usize, &Contender<'_>, &Contender<'_>), &Vec<Estimate>)| {
+            let at = |value: f64| if value.is_finite() { value } else { margin };
+            let marks = line.iter().map(|point| (at(point.x), at(point.y))).collect();
+            let look = if duels.len() == 1 { 0 } else { *index };
+            Series {
+                marks: visible(marks, &axis, duels.len()),
+                ..Series::new(look, &own.name.short)
+            }
+        };
     let series = duels.iter().zip(&sketch.lines).map(series).collect();
-    let has_one_baseline = duels.iter().all(|(_, _, other)| other.name == baseline.name);
+    let has_one_baseline =
+        duels.iter().all(|(_, _, other)| other.name.short == baseline.name.short);
     let names = [
-        has_one_baseline.then_some(&*baseline.name).or(Some("baseline")),
-        (duels.len() == 1).then_some(&*first.name),
+        has_one_baseline.then_some(&*baseline.name.short).or(Some("baseline")),
+        (duels.len() == 1).then_some(&*first.name.short),
     ];
     let mut labelled = names.map(|name| {
         let name = name.map(|name| format!("{}: ", Series::new(0, name).name)).unwrap_or_default();

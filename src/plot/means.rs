@@ -8,31 +8,36 @@ use super::axis::{Axis, Tick, suits_log};
 use super::figure::{Figure, Series, Shape, text_width};
 use super::request::{Drawing, Style};
 use super::sketch::{Estimate, Scale, Sketch};
-use crate::catalog::Catalog;
-use crate::compare::question::Question;
-use crate::compare::study::{Contender, Score, Study};
+use crate::analysis::average::Average;
+use crate::analysis::dataset::Dataset;
+use crate::analysis::keys;
+use crate::analysis::question::Question;
+use crate::analysis::study::{Contender, Study};
 use crate::error::{Error, Result};
-use crate::params::{Key, canonical, quantity};
-use crate::results::pool;
-use crate::results::runs::Row;
+use crate::params::{Key, canonical, plain, quantity};
 use crate::runtime::suggest::{choices, hint};
-use crate::stats::mean::Stats;
 use crate::stats::summary::sorted;
 use crate::text::{count, fit};
 
-/// The mean over `cases`, if the contender solved them all.
-fn mean(contender: &Contender, cases: &[usize], x: f64, scale: &Scale) -> Option<Estimate> {
-    let values = cases.iter().map(|case| Some(contender.scores[*case].value()? / scale.unit));
-    let stats = Stats::of(values.collect::<Option<Vec<_>>>()?.into_iter());
-    Some(Estimate { x, y: stats.mean?, margin: stats.ci95 })
+/// The average that `compare` gives over `cases`, if the contender solved them all.
+fn typical<'a>(
+    study: &Study<'a>,
+    contender: &Contender<'a>,
+    cases: &[usize],
+    x: f64,
+    scale: &Scale,
+) -> Option<Estimate> {
+    let typical = study.typical(contender, cases, Average::suiting(std::slice::from_ref(study)))?;
+    let interval = typical.interval.map(|ends| ends.map(|end| end / scale.unit));
+    Some(Estimate { x, y: typical.value / scale.unit, interval })
 }
 
 /// Over the cases that all contenders solved, so that no bar is short for having skipped the hard ones.
 pub(super) fn bars(study: &Study<'_>, style: &Style) -> Result<Drawing> {
     let (scale, common) = (Scale::of(study), study.common());
     let rows = (0..study.contenders.len()).rev();
-    let line = |(contender, row): (&Contender, usize)| {
-        mean(contender, &common, row as f64, &scale).into_iter().collect()
+    let line = |(contender, row): (_, usize)| {
+        typical(study, contender, &common, row as f64, &scale).into_iter().collect()
     };
     let mut sketch = Sketch {
         lines: study.contenders.iter().zip(rows).map(line).collect(),
@@ -45,7 +50,12 @@ pub(super) fn bars(study: &Study<'_>, style: &Style) -> Result<Drawing> {
         sketch.warnings.push(format!("the bars leave out {cases} that not every contender solved"));
     }
     let label = if study.cases.len() > 1 {
-        format!("{}, mean of {}", scale.label, count(common.len(), "case"))
+        format!(
+            "{}, {} of {}",
+            scale.label,
+            Average::suiting(std::slice::from_ref(study)).words(),
+            count(common.len(), "case")
+        )
     } else {
         scale.label
     };
@@ -61,13 +71,13 @@ pub(super) fn bars(study: &Study<'_>, style: &Style) -> Result<Drawing> {
         axis
     };
     let names: Vec<_> =
-        study.contenders.iter().rev().map(|it| Series::new(0, &it.name).name).collect();
+        study.contenders.iter().rev().map(|it| Series::new(0, &it.name.short).name).collect();
     // Long names would leave no room beside them, so they go above their bars.
     let is_above = names.iter().any(|name| text_width(name) > Figure::WIDTH * 0.4);
     let half = if is_above { 0.18 } else { 0.35 };
     let series = |(index, line): (usize, &Vec<Estimate>)| {
-        let mut series = Series::new(index, &study.contenders[index].name);
-        for point @ &Estimate { x: row, y: value, margin } in line {
+        let mut series = Series::new(index, &study.contenders[index].name.short);
+        for point @ &Estimate { x: row, y: value, interval } in line {
             // A logarithmic axis has no 0 for a bar to start from.
             if is_log {
                 series.marks.push((value, row));
@@ -79,7 +89,7 @@ pub(super) fn bars(study: &Study<'_>, style: &Style) -> Result<Drawing> {
                     (0.0, row + half),
                 ];
             }
-            series.whiskers.extend(margin.map(|_| point.ends().map(|end| (end, row))));
+            series.whiskers.extend(interval.map(|_| point.ends().map(|end| (end, row))));
         }
         series
     };
@@ -95,12 +105,12 @@ pub(super) fn bars(study: &Study<'_>, style: &Style) -> Result<Drawing> {
 
 /// `--x`, else the one numeric parameter that varies within an experiment and is not derived.
 pub(super) fn x_key(
-    catalog: &Catalog,
-    rows: &[Row<'_>],
+    dataset: &Dataset<'_>,
     question: &Question,
     given: Option<String>,
 ) -> Result<String> {
-    let known = crate::results::sheet::keys_of(rows.iter().map(|row| row.entry.actual_params()));
+    let (catalog, rows) = (dataset.catalog, &dataset.observations);
+    let known = keys::variation(rows.iter().map(crate::catalog::observation::Observation::params));
     if let Some(key) = given {
         return if known.contains_key(key.as_str()) {
             Ok(key)
@@ -111,9 +121,9 @@ pub(super) fn x_key(
     }
     let (mut first, mut varying) = (HashMap::new(), BTreeSet::<Key>::new());
     for row in rows {
-        let params = pool::identity(catalog, row.entry);
+        let params = keys::identity(catalog, row);
         let first = first
-            .entry((row.entry.name.group(), pool::experiment_of(row.entry)))
+            .entry((row.entry.name.group(), keys::experiment_of(row.entry)))
             .or_insert_with(|| params.clone());
         let is_number = |key: &&Key| params.get(key).and_then(quantity::number).is_some();
         for key in params.differing(first).filter(is_number) {
@@ -162,13 +172,15 @@ pub(super) fn against(study: &Study<'_>, key: &str, style: &Style) -> Result<Dra
     for contender in &study.contenders {
         let mut line = Vec::new();
         for (index, (_, cases)) in groups.iter().enumerate() {
-            let known: Vec<_> =
-                cases.iter().copied().filter(|case| contender.scores[*case].is_known()).collect();
+            let known: Vec<_> = cases
+                .iter()
+                .copied()
+                .filter(|case| contender.cells[*case].result.is_known())
+                .collect();
             let x = numbers.as_ref().map_or(index as f64, |numbers| numbers[index]);
-            line.extend(mean(contender, &known, x, &scale));
-            incomplete += usize::from(
-                known.iter().any(|case| matches!(contender.scores[*case], Score::Unsolved(..))),
-            );
+            line.extend(typical(study, contender, &known, x, &scale));
+            incomplete +=
+                usize::from(known.iter().any(|case| contender.cells[*case].result.is_unsolved()));
         }
         line.sort_by(|left, right| left.x.total_cmp(&right.x));
         sketch.lines.push(line);
@@ -193,14 +205,14 @@ pub(super) fn against(study: &Study<'_>, key: &str, style: &Style) -> Result<Dra
         numeric_axis(&format!("{key}{unit}"), &xs, logs[0])
     } else {
         let name = |(value, cases): &(&Value, Vec<usize>)| {
-            crate::compare::names::shown(study.rows[study.cases[cases[0]].run].entry, key, value)
+            plain(&study.design.labels.value(study.cases[cases[0]].example.entry, key, value))
         };
         named_axis(key, &groups.iter().map(name).collect::<Vec<_>>(), &mut sketch.warnings)
     };
     let y = sketch.y_axis(&scale.label, logs[1]);
     Ok(sketch.join(study, style, [x, y], |series, line, _| {
         let is_marked = |point: &&Estimate| {
-            point.margin.is_some()
+            point.interval.is_some()
                 && (line.len() <= 50 || series.marks.contains(&(point.x, point.y)))
         };
         series.whiskers = line

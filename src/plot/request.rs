@@ -3,12 +3,13 @@
 use super::figure::Figure;
 use super::look::Look;
 use super::{curves, kinds, means, search};
-use crate::catalog::Catalog;
+use crate::analysis::dataset::Dataset;
+use crate::analysis::question::Question;
+use crate::analysis::roles::Roles;
+use crate::analysis::study::{Design, Study};
+use crate::analysis::{caveats, reading};
 use crate::catalog::entry::Entry;
-use crate::compare::question::Question;
-use crate::compare::study::{self, Study};
 use crate::error::{Error, Result};
-use crate::results::runs::Row;
 use crate::results::search::Standing;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -75,7 +76,7 @@ impl Request {
     ) -> Result<Option<Drawing>> {
         let Some(first) = standings.first() else { return Ok(None) };
         let objective = &first.trials.search.objective;
-        let is_objective = self.question.metric.as_ref().is_none_or(|name| *name == objective.name);
+        let is_objective = self.question.metrics.iter().all(|name| *name == objective.name);
         let scales = &first.trials.space.scales;
         let x = match (self.kind, self.x.as_deref()) {
             (Kind::Search, _) if !is_objective => {
@@ -107,38 +108,15 @@ impl Request {
         Ok(Some(drawing))
     }
 
-    /// The warnings include those of the study.
-    pub(crate) fn draw(self, catalog: &Catalog, rows: Vec<Row<'_>>) -> Result<Drawing> {
-        let Self { kind, mut question, mut x, style } = self;
-        study::require_ended(&rows)?;
-        let study = match kind {
-            Kind::Bars | Kind::Cactus | Kind::Profile if x.is_some() => {
-                return Err(Error::usage("this kind of figure has no choice of x axis")
-                    .help("`--x` is for `against`, `curves` and `scatter`"));
-            }
-            Kind::Search => return Err(no_search()),
-            Kind::Cactus | Kind::Profile | Kind::Scatter => {
-                question.baseline = x.take().or(question.baseline);
-                Study::of(catalog, rows, &question)?
-            }
-            Kind::Curves => {
-                question.metric = Some(curves::metric(catalog, &rows, question.metric.take())?);
-                question.over.extend(question.case_keys(catalog, &rows)?);
-                Study::on(catalog, rows, Question { on: Vec::new(), ..question })?
-            }
-            Kind::Bars | Kind::Against => {
-                // A mean is wanted over `--over` here, as in `results`, if nothing else makes cases.
-                question.on = question.case_keys(catalog, &rows)?;
-                if question.on.is_empty() {
-                    question.on = std::mem::take(&mut question.over);
-                }
-                if kind == Kind::Against {
-                    let key = means::x_key(catalog, &rows, &question, x.take())?;
-                    question.on.extend((!question.on.contains(&key)).then(|| key.clone()));
-                    x = Some(key);
-                }
-                Study::on(catalog, rows, question)?
-            }
+    /// Also returns how the runs were read. The drawing's warnings include those of the study.
+    pub(crate) fn draw(self, dataset: &Dataset<'_>) -> Result<(Drawing, String)> {
+        let Self { kind, question, mut x, style } = self;
+        let mut warnings = Vec::new();
+        let question = dataset.complete(&question, &mut warnings)?;
+        let studies = studies(dataset, kind, question, &mut x, &mut warnings)?;
+        warnings.extend(caveats::of(&studies));
+        let [study] = studies.as_slice() else {
+            return Err(Error::usage("a figure has one panel").help("leave out `--by`"));
         };
         let contenders = study.contenders.len();
         if contenders > Look::DISTINCT {
@@ -150,13 +128,13 @@ impl Request {
             ));
         }
         let mut drawing = match kind {
-            Kind::Curves => curves::draw(catalog, &study, x.as_deref(), &style),
-            Kind::Against => means::against(&study, &x.unwrap_or_default(), &style),
+            Kind::Curves => curves::draw(dataset, study, x.as_deref(), &style),
+            Kind::Against => means::against(study, &x.unwrap_or_default(), &style),
             Kind::Search => Err(no_search()),
-            Kind::Bars => means::bars(&study, &style),
-            Kind::Cactus => kinds::cactus(&study, &style),
-            Kind::Profile => kinds::profile(&study, &style),
-            Kind::Scatter => kinds::scatter(&study, &style),
+            Kind::Bars => means::bars(study, &style),
+            Kind::Cactus => kinds::cactus(study, &style),
+            Kind::Profile => kinds::profile(study, &style),
+            Kind::Scatter => kinds::scatter(study, &style),
         }?;
         if drawing.figure.has_legend() && drawing.figure.series.len() > Look::DISTINCT_IN_GREY {
             drawing.warnings.push(format!(
@@ -164,7 +142,40 @@ impl Request {
                 Look::DISTINCT_IN_GREY
             ));
         }
-        drawing.warnings.splice(..0, study.warnings);
-        Ok(drawing)
+        drawing.warnings.splice(..0, warnings);
+        Ok((drawing, reading::line(&studies)))
     }
+}
+
+fn studies<'a>(
+    dataset: &'a Dataset<'_>,
+    kind: Kind,
+    mut question: Question,
+    x: &mut Option<String>,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Study<'a>>> {
+    let mut metric = dataset.metrics(&question)?.swap_remove(0);
+    match kind {
+        Kind::Bars | Kind::Cactus | Kind::Profile if x.is_some() => {
+            return Err(Error::usage("this kind of figure has no choice of x axis")
+                .help("`--x` is for `against`, `curves` and `scatter`"));
+        }
+        Kind::Search => return Err(no_search()),
+        Kind::Bars | Kind::Cactus | Kind::Profile => {}
+        Kind::Scatter => question.baseline = x.take().or(question.baseline),
+        Kind::Against => {
+            *x = Some(means::x_key(dataset, &question, x.take())?);
+            question.axis.clone_from(x);
+        }
+        Kind::Curves => {
+            let given = question.metrics.first().cloned();
+            let name = curves::metric(dataset.catalog, &dataset.observations, given)?;
+            metric = dataset.metric(&name, &question)?;
+            let mut roles = Roles::assign(dataset.catalog, &dataset.all(), &question)?;
+            roles.over.append(&mut roles.on);
+            let labels = dataset.labels.clone();
+            return dataset.arranged(Design { question, roles, metric, labels }, warnings);
+        }
+    }
+    dataset.studies(&question, metric, warnings)
 }

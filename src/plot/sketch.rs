@@ -3,11 +3,9 @@
 use super::axis::{Axis, suits_log};
 use super::figure::{Figure, Point, Series, Shape, thinned};
 use super::request::{Drawing, Log, Style};
-use crate::catalog::columns::RunColumn;
-use crate::compare::study::Study;
+use crate::analysis::metric::DisplayUnit;
+use crate::analysis::study::{Study, display_unit};
 use crate::error::{Error, Result};
-use crate::params::quantity::Unit;
-use crate::results::measure::Measure;
 use crate::text::count;
 
 /// The metric as an axis shows it.
@@ -21,49 +19,26 @@ pub(super) struct Scale {
 
 impl Scale {
     pub(super) fn of(study: &Study<'_>) -> Self {
-        let name = match study.measure {
-            Measure::Column(RunColumn::Seconds) => "time",
-            Measure::Column(RunColumn::CpuSeconds) => "CPU time",
-            Measure::Column(RunColumn::PeakMemoryBytes) => "peak memory",
-            _ => study.measure.name(),
-        };
-        let scores = study.contenders.iter().flat_map(|contender| &contender.scores);
-        let largest = scores.filter_map(|score| score.value()).map(f64::abs).fold(0.0, f64::max);
-        // Each unit's symbol and size, and how large a value must be for it to be chosen.
-        let units: &[(&str, f64, f64)] = match study.unit {
-            Unit::None => &[],
-            Unit::Percent => &[("%", 1.0, 0.0)],
-            Unit::Seconds => {
-                &[("s", 1.0, 0.1), ("ms", 1e-3, 1e-3), ("µs", 1e-6, 1e-6), ("ns", 1e-9, 0.0)]
-            }
-            Unit::Bytes => {
-                &[("GB", 1e9, 2e9), ("MB", 1e6, 2e6), ("kB", 1e3, 2e3), ("bytes", 1.0, 0.0)]
-            }
-        };
-        match units.iter().find(|(.., least)| largest >= *least) {
-            Some((symbol, unit, _)) => {
-                Self { name: name.to_owned(), label: format!("{name} ({symbol})"), unit: *unit }
-            }
-            None => Self { name: name.to_owned(), label: name.to_owned(), unit: 1.0 },
-        }
+        let DisplayUnit { heading, size, .. } = display_unit(std::slice::from_ref(study));
+        Self { name: study.metric().label.clone(), label: heading, unit: size }
     }
 }
 
-/// A point, with half the height of its interval.
+/// A point, with the ends of its interval.
 #[derive(Clone, Copy)]
 pub(super) struct Estimate {
     pub(super) x: f64,
     pub(super) y: f64,
-    pub(super) margin: Option<f64>,
+    pub(super) interval: Option<[f64; 2]>,
 }
 
 impl Estimate {
     pub(super) fn exact((x, y): Point) -> Self {
-        Self { x, y, margin: None }
+        Self { x, y, interval: None }
     }
 
     pub(super) fn ends(&self) -> [f64; 2] {
-        [-1.0, 1.0].map(|sign| self.y + sign * self.margin.unwrap_or(0.0))
+        self.interval.unwrap_or([self.y; 2])
     }
 }
 
@@ -133,7 +108,7 @@ impl Sketch {
         decorate: impl Fn(&mut Series, &[Estimate], &Axis),
     ) -> Drawing {
         let series = |(index, line): (usize, &Vec<Estimate>)| {
-            let mut series = Series::new(index, &study.contenders[index].name);
+            let mut series = Series::new(index, &study.contenders[index].name.short);
             let points: Vec<_> = line.iter().map(|point| (point.x, point.y)).collect();
             series.line = thinned(&points, &x);
             series.mark_some(&points, &x, index);

@@ -1,15 +1,18 @@
-//! From stored runs to answers: tables, statistics, comparisons and the report.
+//! Tables of runs and of their statistics, and the report.
+//!
+//! The same rows must come out for a terminal, a paper and a script. So a table is a list of named
+//! columns (`sheet`), from which flags choose and by which they sort, and only `terminal` spells it
+//! in a format. `runs` has a row per run, `summary_table` one per set of replicates (`grouping`),
+//! and `series` one per point of a curve. `rounding` and `escape` prepare numbers and text for people.
 
-pub(crate) mod aggregate;
 pub(crate) mod escape;
-pub(crate) mod measure;
+pub(crate) mod grouping;
 pub(crate) mod mismatch;
-pub(crate) mod pool;
-pub(crate) mod pooled;
 pub(crate) mod report;
 pub(crate) mod rounding;
 pub(crate) mod runs;
 pub(crate) mod search;
 pub(crate) mod series;
 pub(crate) mod sheet;
+pub(crate) mod summary_table;
 pub(crate) mod table;

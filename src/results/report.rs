@@ -10,10 +10,9 @@ use std::collections::BTreeSet;
 use rayon::prelude::*;
 use serde_json::json;
 
-use super::measure::Measure;
-use super::pool;
-use super::runs::Row;
-use crate::catalog::Catalog;
+use crate::analysis::dataset::Dataset;
+use crate::analysis::duplicates;
+use crate::catalog::measure::Measure;
 use crate::error::Result;
 use crate::model::state::State;
 use crate::stats::mean::t_factor;
@@ -63,9 +62,12 @@ pub(crate) struct Page {
     pub(crate) warnings: Vec<String>,
 }
 
-pub(crate) fn page(catalog: &Catalog, mut rows: Vec<Row<'_>>, first: &FirstView) -> Result<Page> {
-    let duplicates = pool::one_per_params(catalog, &mut rows);
-    let all: Vec<_> = rows.iter().chain(&duplicates).collect();
+pub(crate) fn page(dataset: &Dataset<'_>, first: &FirstView) -> Result<Page> {
+    let catalog = dataset.catalog;
+    let mut rows = dataset.all();
+    rows.retain(|row| row.entry.is_stored());
+    let duplicates = dataset.duplicates.iter().filter(|row| row.entry.is_stored());
+    let all: Vec<_> = rows.iter().copied().chain(duplicates).collect();
     let groups: BTreeSet<_> = all.iter().map(|row| row.entry.name.group()).collect();
     let measures = run::measures(&all);
     let curves: usize = all.iter().map(|row| row.metrics.len()).sum();
@@ -77,8 +79,9 @@ pub(crate) fn page(catalog: &Catalog, mut rows: Vec<Row<'_>>, first: &FirstView)
     let provenance = history::fill_in(catalog, &all, &mut runs);
 
     let opening = opening::Opening::of(catalog, &rows, &measures, first);
-    let done = || rows.iter().filter(|row| row.entry.state == State::Done);
-    let mut warnings = pool::warnings(catalog, &rows, &duplicates);
+    let done = || rows.iter().copied().filter(|row| row.entry.state == State::Done);
+    let mut warnings = Vec::from_iter(duplicates::warning(&dataset.duplicates));
+    warnings.extend(opening.undeclared.clone());
     warnings.extend(measures.iter().filter_map(|(_, measure)| {
         measure.mixture(done()).filter(|_| matches!(measure, Measure::Metric(_)))
     }));

@@ -2,31 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::Value;
 use serde_json::value::to_raw_value;
 
-use super::measure::Measure;
 use super::sheet::{self, Column, View};
 use super::table::{Format, Heading, Table};
+use crate::analysis::keys;
 use crate::catalog::Catalog;
 use crate::catalog::columns::{IS_UPPER_BOUND, RunColumn};
 use crate::catalog::entry::Entry;
+use crate::catalog::measure::Measure;
+use crate::catalog::measure::metric_names;
+use crate::catalog::observation::Observation;
 use crate::error::{Result, shown};
 use crate::model::state::State;
 use crate::params::{Key, Params};
 use crate::store::metrics;
-
-#[derive(Clone)]
-pub(crate) struct Row<'a> {
-    pub(crate) entry: &'a Entry,
-    pub(crate) metrics: Params,
-}
-
-pub(crate) fn rows<'a>(catalog: &Catalog, entries: &'a [Entry]) -> Vec<Row<'a>> {
-    entries.par_iter().map(|entry| Row { entry, metrics: catalog.metrics(entry) }).collect()
-}
 
 /// The JSON of `list`, `status` and `results`. Scripts rely on these fields.
 #[derive(Serialize)]
@@ -116,19 +108,19 @@ pub(crate) fn object<'a>(
 /// `rows` may carry no metrics, as for `list`.
 pub(crate) fn columns<'a>(
     catalog: &'a Catalog,
-    rows: &[Row<'_>],
-    view: &View,
-) -> Vec<Column<'a, Row<'a>>> {
+    rows: &[Observation<'_>],
+    view: &'a View,
+) -> Vec<Column<'a, Observation<'a>>> {
     let format = view.format;
     let is_brief = format.is_for_people() && (format != Format::Table || view.is_on_terminal);
     let has_several_groups =
         rows.iter().any(|row| row.entry.name.group() != rows[0].entry.name.group());
     let has_flags = rows.iter().any(|row| row.entry.is_changed() || row.entry.is_stale());
     let text = |name: &str, get: fn(&Entry) -> Value| {
-        Column::new(Heading::new(name), move |row: &Row<'_>| get(row.entry))
+        Column::new(Heading::new(name), move |row: &Observation<'_>| get(row.entry))
     };
     let (zone, root) = (jiff::tz::TimeZone::system(), shown(catalog.store.root()));
-    let started = move |row: &Row<'_>| {
+    let started = move |row: &Observation<'_>| {
         let time = row.entry.summary().and_then(|summary| summary.started);
         time.map(|time| {
             if format.is_for_people() {
@@ -139,7 +131,7 @@ pub(crate) fn columns<'a>(
         })
         .into()
     };
-    let dir = move |row: &Row<'_>| {
+    let dir = move |row: &Observation<'_>| {
         if format.is_for_people() {
             format!("{root}/{}", row.entry.name).into()
         } else {
@@ -172,25 +164,31 @@ pub(crate) fn columns<'a>(
             .spare(4),
         Column::new(Heading::new("dir"), dir).shown_if(!is_brief || is_table).spare(5),
     ];
-    for (key, varies) in sheet::keys_of(rows.iter().map(|row| row.entry.actual_params())) {
+    let labelled = |column: Column<'a, Observation<'a>>, name: &str, is_taken: bool| {
+        if is_taken { column } else { column.labelled(view.labels.heading(name)) }
+    };
+    for (key, varies) in keys::variation(rows.iter().map(Observation::params)) {
         let is_taken = sheet::is_taken(&columns, &key) || sheet::is_taken(&trailing, &key);
-        let column = Column::new(Heading::new(&*key), move |row: &Row<'_>| {
-            row.entry
-                .actual_params()
+        let name = key.clone();
+        let column = Column::new(Heading::new(&*key), move |row: &Observation<'_>| {
+            row.params()
                 .get(&key)
-                .map(|value| row.entry.shown(&key, value).into_owned())
+                .map(|it| view.labels.value(row.entry, &key, it))
                 .unwrap_or_default()
         });
-        columns.push(column.within("params", is_taken).shown_if(varies || !is_brief));
-    }
-    for name in sheet::names_of(rows.iter().map(|row| &row.metrics)) {
-        let is_taken = sheet::is_taken(&columns, &name) || sheet::is_taken(&trailing, &name);
         columns.push(
-            Column::new(Heading::measure(&*name), move |row: &Row<'_>| {
-                row.metrics.get(&name).cloned().unwrap_or_default()
-            })
-            .within("metrics", is_taken)
-            .ranked(unfinished_last),
+            labelled(column.within("params", is_taken), &name, is_taken)
+                .shown_if(varies || !is_brief),
+        );
+    }
+    for name in metric_names(rows) {
+        let is_taken = sheet::is_taken(&columns, &name) || sheet::is_taken(&trailing, &name);
+        let key = name.clone();
+        let column = Column::new(Heading::measure(&*name), move |row: &Observation<'_>| {
+            row.metric(&key).cloned().unwrap_or_default()
+        });
+        columns.push(
+            labelled(column.within("metrics", is_taken), &name, is_taken).ranked(unfinished_last),
         );
     }
     columns.extend(trailing);
@@ -206,8 +204,8 @@ pub(crate) fn columns<'a>(
     columns
 }
 
-fn run_column<'a>(column: RunColumn) -> Column<'a, Row<'a>> {
-    let get = move |row: &Row<'_>| column.of(row.entry);
+fn run_column<'a>(column: RunColumn) -> Column<'a, Observation<'a>> {
+    let get = move |row: &Observation<'_>| column.of(row.entry);
     if RunColumn::USAGE.contains(&column) {
         Column::new(Heading::measure(column.name()), get).ranked(unfinished_last)
     } else {
@@ -216,17 +214,17 @@ fn run_column<'a>(column: RunColumn) -> Column<'a, Row<'a>> {
 }
 
 /// What a run measured before it failed or was stopped must not rank as the best result.
-fn unfinished_last(row: &Row<'_>) -> u8 {
+fn unfinished_last(row: &Observation<'_>) -> u8 {
     match row.entry.state {
-        State::Done => 0,
-        State::Stopped => 1,
+        State::Done if row.meets_solved => 0,
+        State::Done | State::Stopped => 1,
         _ => 2,
     }
 }
 
 /// A warning for each column in view that mixes numbers and text.
-pub(crate) fn mixtures<'a>(rows: &[&'a Row<'a>], view: &View) -> Vec<String> {
-    let metrics = sheet::names_of(rows.iter().map(|row| &row.metrics))
+pub(crate) fn mixtures<'a>(rows: &[&'a Observation<'a>], view: &View) -> Vec<String> {
+    let metrics = metric_names(rows.iter().copied())
         .into_iter()
         .filter(|name| view.columns.is_empty() || view.mentions(name))
         .map(Measure::Metric);
@@ -245,15 +243,10 @@ pub(crate) fn mixtures<'a>(rows: &[&'a Row<'a>], view: &View) -> Vec<String> {
 
 pub(crate) fn table<'a>(
     catalog: &'a Catalog,
-    rows: Vec<Row<'a>>,
-    view: &View,
+    rows: Vec<Observation<'a>>,
+    view: &'a View,
 ) -> Result<Table<'a>> {
     view.table(columns(catalog, &rows, view), rows, |row| {
-        to_raw_value(&object(
-            catalog,
-            row.entry,
-            row.entry.actual_params().into_owned(),
-            Some(&row.metrics),
-        ))
+        to_raw_value(&object(catalog, row.entry, row.params().into_owned(), Some(&row.metrics)))
     })
 }

@@ -1,14 +1,14 @@
 //! Choosing columns by name, and ordering rows by them.
 
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::table::{Format, Heading, Table};
+use crate::analysis::labels::Labels;
 use crate::error::{Error, Result};
-use crate::params::{Key, Params, plain, quantity, same};
+use crate::params::{plain, quantity};
 use crate::runtime::suggest::hint;
 
 /// `--sort`, `--top`, `--columns` and `--format`.
@@ -20,12 +20,16 @@ pub(crate) struct View {
     pub(crate) format: Format,
     /// The table goes to a terminal, where room is short.
     pub(crate) is_on_terminal: bool,
+    /// The default, unless the format is for people.
+    pub(crate) labels: Labels,
 }
 
 pub(crate) struct Column<'a, R> {
     pub(crate) heading: Heading,
     /// Other names that choose it.
     pub(crate) aliases: Vec<String>,
+    /// A name that chooses it even if another column has that heading.
+    pub(crate) claims: Option<String>,
     /// Whether it is shown unasked.
     pub(crate) is_shown: bool,
     pub(crate) get: Box<dyn Fn(&R) -> Value + 'a>,
@@ -35,7 +39,14 @@ pub(crate) struct Column<'a, R> {
 
 impl<'a, R> Column<'a, R> {
     pub(crate) fn new(heading: Heading, get: impl Fn(&R) -> Value + 'a) -> Self {
-        Self { heading, aliases: Vec::new(), is_shown: true, get: Box::new(get), rank: |_| 0 }
+        Self {
+            heading,
+            aliases: Vec::new(),
+            claims: None,
+            is_shown: true,
+            get: Box::new(get),
+            rank: |_| 0,
+        }
     }
 
     pub(crate) fn shown_if(self, is_shown: bool) -> Self {
@@ -56,6 +67,12 @@ impl<'a, R> Column<'a, R> {
         self
     }
 
+    /// Heads it with `label`. Its name still chooses it.
+    pub(crate) fn labelled(mut self, label: String) -> Self {
+        self.aliases.push(std::mem::replace(&mut self.heading.name, label));
+        self
+    }
+
     /// Also named `PREFIX.NAME`, which becomes its heading if the plain name is `taken`.
     pub(crate) fn within(mut self, prefix: &str, taken: bool) -> Self {
         let full = format!("{prefix}.{}", self.heading.name);
@@ -67,34 +84,6 @@ impl<'a, R> Column<'a, R> {
     }
 }
 
-/// Every key, and whether its value differs between the sets.
-pub(crate) fn keys_of<P: std::borrow::Borrow<Params>>(
-    sets: impl Iterator<Item = P>,
-) -> BTreeMap<Key, bool> {
-    let mut seen = BTreeMap::<Key, (Value, usize)>::new();
-    let mut total = 0;
-    for set in sets {
-        total += 1;
-        for (key, value) in set.borrow().iter() {
-            match seen.get_mut(key) {
-                Some((first, agreeing)) => *agreeing += usize::from(same(first, value)),
-                None => drop(seen.insert(key.clone(), (value.clone(), 1))),
-            }
-        }
-    }
-    seen.into_iter().map(|(key, (_, agreeing))| (key, agreeing < total)).collect()
-}
-
-pub(crate) fn names_of<'a>(sets: impl Iterator<Item = &'a Params>) -> BTreeSet<Key> {
-    let mut names = BTreeSet::new();
-    for key in sets.flat_map(Params::keys) {
-        if !names.contains(key) {
-            names.insert(key.clone());
-        }
-    }
-    names
-}
-
 pub(crate) fn is_taken<R>(columns: &[Column<'_, R>], name: &str) -> bool {
     columns.iter().any(|column| column.heading.name == name)
 }
@@ -102,16 +91,16 @@ pub(crate) fn is_taken<R>(columns: &[Column<'_, R>], name: &str) -> bool {
 fn find<R>(columns: &[Column<'_, R>], name: &str) -> Result<usize> {
     let by_alias =
         || columns.iter().position(|column| column.aliases.iter().any(|alias| alias == name));
-    columns.iter().position(|column| column.heading.name == name).or_else(by_alias).ok_or_else(
-        || {
-            Error::usage(format!("there is no column `{name}`")).help(hint(
-                name,
-                columns.iter().flat_map(|column| {
-                    std::iter::once(&column.heading.name).chain(&column.aliases)
-                }),
-            ))
-        },
-    )
+    let by_heading = || columns.iter().position(|column| column.heading.name == name);
+    let claimed = columns.iter().position(|column| column.claims.as_deref() == Some(name));
+    claimed.or_else(by_heading).or_else(by_alias).ok_or_else(|| {
+        Error::usage(format!("there is no column `{name}`")).help(hint(
+            name,
+            columns
+                .iter()
+                .flat_map(|column| std::iter::once(&column.heading.name).chain(&column.aliases)),
+        ))
+    })
 }
 
 /// The column that a word of `--sort` names, and whether its highest value comes first.
@@ -167,7 +156,10 @@ impl View {
             )));
         }
         let heading = |index: &usize| {
-            let heading = columns[*index].heading.clone();
+            let Column { heading, claims, .. } = &columns[*index];
+            let as_asked = claims.clone().filter(|name| self.columns.contains(name));
+            let heading =
+                Heading { name: as_asked.unwrap_or(heading.name.clone()), ..heading.clone() };
             Heading { spare: if self.columns.is_empty() { heading.spare } else { 0 }, ..heading }
         };
         let headings = chosen.iter().map(heading).collect();

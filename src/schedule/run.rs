@@ -9,6 +9,7 @@ use super::adoption::adopt;
 use super::decision::{Decided, Decision, RunReason, decide_all};
 use super::dispatch::dispatch;
 use super::options::LaunchOptions;
+use super::order::sort_fairly;
 use super::search;
 use super::source_state::{SourceState, snapshot, sources};
 use super::staged_search::StagedSearch;
@@ -123,7 +124,7 @@ impl JobMaker<'_> {
     ) -> Result {
         let Self { catalog, options, builds, sources } = *self;
         judge.hash_inputs(to_run.iter().map(|(_, entry)| entry).filter(|_| !options.dry_run));
-        in_rounds(&mut to_run, judge);
+        sort_fairly(catalog, &mut to_run, judge);
         let mut by_experiment = HashMap::new();
         for (why, entry) in to_run {
             let intent = why.intent(&entry);
@@ -217,25 +218,6 @@ fn recipes_of<'a>(
     let of_searches =
         searches.iter().flat_map(|it| it.recipes.iter().map(|recipe| (&it.signature, recipe)));
     of_runs.chain(of_searches)
-}
-
-/// Puts all first repeats before any second one, so that drift hits every contender alike. A run still comes after those that it needs.
-fn in_rounds(runs: &mut [(RunReason, Entry)], judge: &mut Judge<'_>) {
-    let round = |entry: &Entry| {
-        entry.declaration.as_ref().map_or(0, |declaration| declaration.recipe.round(&entry.params))
-    };
-    if runs.iter().all(|(_, entry)| round(entry) == 0) {
-        return;
-    }
-    let (mut rounds, mut of_needs) = (HashMap::new(), HashMap::new());
-    for (_, entry) in runs.iter() {
-        let needs = judge.needs.of(entry).unwrap_or_default();
-        let latest = *of_needs.entry(Arc::as_ptr(&needs)).or_insert_with(|| {
-            needs.iter().filter_map(|run| rounds.get(run).copied()).max().unwrap_or(0)
-        });
-        rounds.insert(entry.name.clone(), round(entry).max(latest));
-    }
-    runs.sort_by_cached_key(|(_, entry)| rounds[&entry.name]);
 }
 
 /// Finds stored runs whose directories would hold new runs, as when an experiment gets a sweep.

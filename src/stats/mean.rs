@@ -1,12 +1,10 @@
 //! A mean with its spread and its interval.
 
-use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
-
 use serde::Serialize;
 use serde_json::Value;
-use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::statistics::Statistics;
+
+use super::student::{LEVEL, quantile};
 
 #[derive(Clone, Copy, Serialize)]
 pub(crate) struct Stats {
@@ -38,10 +36,5 @@ impl Stats {
 
 /// The quantile that turns the standard error of `n` values into a 95% interval.
 pub(crate) fn t_factor(n: usize) -> f64 {
-    static KNOWN: Mutex<BTreeMap<usize, f64>> = Mutex::new(BTreeMap::new());
-    let quantile = || {
-        StudentsT::new(0.0, 1.0, n as f64 - 1.0)
-            .map_or(f64::NAN, |distribution| distribution.inverse_cdf(0.975))
-    };
-    *KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(n).or_insert_with(quantile)
+    quantile(n as f64 - 1.0, LEVEL)
 }

@@ -1,6 +1,8 @@
-//! Whether paired differences are more than noise.
+//! Tests that assume no distribution, and the correction for making several tests.
 
 use std::f64::consts::SQRT_2;
+
+use statrs::distribution::{Binomial, DiscreteCDF, Hypergeometric};
 
 /// Up to this many pairs, p is exact.
 const EXACT: usize = 50;
@@ -47,9 +49,38 @@ fn normal_tail(ranks: &[usize], limit: usize) -> f64 {
     libm::erfc((mean - limit as f64) / deviation / SQRT_2) / 2.0
 }
 
-/// The least p that so many differences can give, when all have one sign.
-pub(crate) fn least_p(pairs: usize) -> f64 {
-    libm::exp2(1.0 - pairs as f64).min(1.0)
+/// The result of a test on counts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct ExactTest {
+    /// Two-sided: twice the smaller tail.
+    pub(crate) p: f64,
+    /// The p that the most extreme outcome would have had.
+    pub(crate) least_p: f64,
+}
+
+impl ExactTest {
+    const UNINFORMATIVE: Self = Self { p: 1.0, least_p: 1.0 };
+
+    fn of(distribution: &impl DiscreteCDF<u64, f64>, count: u64) -> Self {
+        let p = |count: u64| {
+            let at_least = count.checked_sub(1).map_or(1.0, |below| distribution.sf(below));
+            (2.0 * distribution.cdf(count).min(at_least)).min(1.0)
+        };
+        Self { p: p(count), least_p: p(distribution.min()).min(p(distribution.max())) }
+    }
+}
+
+/// Whether a fair coin could give these counts. For cases that only one side solved, this is the exact test of `McNemar`.
+pub(crate) fn sign_test(heads: usize, tails: usize) -> ExactTest {
+    let tosses = Binomial::new(0.5, (heads + tails) as u64);
+    tosses.map_or(ExactTest::UNINFORMATIVE, |tosses| ExactTest::of(&tosses, heads as u64))
+}
+
+/// Fisher's test of two shares, each given as successes and trials.
+pub(crate) fn fisher(first: (usize, usize), second: (usize, usize)) -> ExactTest {
+    let [trials, successes] = [first.1 + second.1, first.0 + second.0].map(|it| it as u64);
+    let draws = Hypergeometric::new(trials, successes, first.1 as u64);
+    draws.map_or(ExactTest::UNINFORMATIVE, |draws| ExactTest::of(&draws, first.0 as u64))
 }
 
 /// Holm's correction for having made all these tests. `None` is a test that was not made.
@@ -74,9 +105,21 @@ mod tests {
         assert_eq!(wilcoxon(&[]), None);
         assert_eq!(wilcoxon(&[0.0, 0.0]), Some(1.0));
         assert_eq!(wilcoxon(&[1.0, 2.0, 0.0, 3.0, 4.0, 5.0]), Some(0.0625));
-        assert_eq!(Some(least_p(5)), Some(0.0625));
         // Of the 16 ways to sign the ranks 1.5, 1.5, 3 and 4, three add up to at most 1.5.
         assert_eq!(wilcoxon(&[0.2 - 0.3, 0.2 - 0.1, 3.0, 4.0]), Some(0.375));
+    }
+
+    #[test]
+    fn tests_on_counts_know_the_least_p_that_they_could_give() {
+        let is = |test: ExactTest, p: f64, least_p: f64| {
+            assert!((test.p - p).abs() + (test.least_p - least_p).abs() < 1e-9, "{test:?}");
+        };
+        is(sign_test(0, 5), 2.0 / 32.0, 2.0 / 32.0);
+        is(sign_test(5, 1), 14.0 / 64.0, 2.0 / 64.0);
+        // There are 252 ways to choose five of ten, and 25 of them differ from the extreme in one.
+        is(fisher((5, 5), (0, 5)), 2.0 / 252.0, 2.0 / 252.0);
+        is(fisher((1, 5), (4, 5)), 52.0 / 252.0, 2.0 / 252.0);
+        is(fisher((3, 3), (3, 3)), 1.0, 1.0);
     }
 
     #[test]

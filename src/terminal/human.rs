@@ -9,8 +9,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::shell::{self, BOLD};
 use crate::params::{plain, quantity};
-use crate::results::table::{Heading, Line};
-use crate::results::{escape, rounding};
+use crate::results::escape;
+use crate::results::table::{Heading, Line, rounded_cells};
 use crate::text::{fit, printable};
 
 const GAP: usize = 2;
@@ -61,15 +61,19 @@ impl Grid {
         }
         let (mut is_measured, mut was_summary) = (vec![false; headings.len()], false);
         for (row, line) in (1..).zip(rows) {
-            grid.ruled.extend((line.is_summary && !was_summary).then_some(row));
+            grid.ruled
+                .extend((line.starts_block || line.is_summary && !was_summary).then_some(row));
             was_summary = line.is_summary;
             for (column, (number, value)) in
-                rounding::numbers(headings, &line.cells).into_iter().zip(&line.cells).enumerate()
+                rounded_cells(headings, &line.cells).into_iter().zip(&line.cells).enumerate()
             {
                 grid.is_numeric[column] &= number.is_some() || value.is_number() || value.is_null();
                 is_measured[column] |= headings[column].is_measure
                     && !value.is_boolean()
-                    && quantity::number(value).is_some();
+                    && (quantity::number(value).is_some()
+                        || value.as_str().is_some_and(|it| {
+                            it.starts_with(|it: char| it.is_ascii_digit() || "<-".contains(it))
+                        }));
                 let mut text = number.unwrap_or_else(|| match value {
                     Value::Null => String::new(),
                     Value::Number(number) => number.to_string(),

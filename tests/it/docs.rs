@@ -176,6 +176,11 @@ fn results() {
 }
 
 #[test]
+fn analysis() {
+    follow_after_tutorial("docs/analysis.md");
+}
+
+#[test]
 fn comparing() {
     follow_after_tutorial("docs/comparing.md");
 }

@@ -2,29 +2,38 @@
 
 use clap::Args;
 
-use crate::compare::question::Question;
+use crate::analysis::question::{Question, Reduction};
 
 #[derive(Args)]
 pub(crate) struct Compare {
-    /// The parameters that make a case [default: those of the group's shared sweep, else seed]
-    #[arg(long, value_name = "KEYS", value_delimiter = ',')]
-    on: Vec<String>,
-    /// The contender to hold the others against [default: the first, or each one's run with --rev]
-    #[arg(long, value_name = "CONTENDER")]
-    baseline: Option<String>,
-    /// A metric, or a column such as `cpu_seconds` [default: seconds]
-    #[arg(long, value_name = "NAME")]
-    metric: Option<String>,
+    /// A metric, or a column such as `cpu_seconds`; `compare` takes several [default: seconds]
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    metric: Vec<String>,
     /// Higher values are better
     #[arg(long)]
     higher: bool,
-    /// Take the median over these parameters first, as is done for `repeat`
+    /// The contender to hold the others against [default: the first, or each one's run with --rev]
+    #[arg(long, value_name = "CONTENDER")]
+    baseline: Option<String>,
+    /// Answer separately for each value of these parameters
+    #[arg(long, value_name = "KEYS", value_delimiter = ',')]
+    by: Vec<String>,
+    /// The parameters that make a case [default: those of the group's shared sweep, else seed]
+    #[arg(long, value_name = "KEYS", value_delimiter = ',')]
+    on: Vec<String>,
+    /// More parameters that make replicates, as `repeat` does, and `seed` where others make the case
     #[arg(long, value_name = "KEYS", value_delimiter = ',')]
     over: Vec<String>,
-    /// Add this to each value for the geometric mean, so that tiny values weigh less
+    /// How the replicates of a case become one value
+    #[arg(long, default_value = "median")]
+    stat: Reduction,
+    /// Add this to each value for ratios and geometric means, so that tiny values weigh less
     #[arg(long, value_name = "S", value_parser = shift)]
     shift: Option<f64>,
-    /// Report the cases in which contenders disagree on these, such as `exit_code`
+    /// Give differences and plain means, in place of ratios and geometric means
+    #[arg(long, conflicts_with = "shift")]
+    difference: bool,
+    /// Check that contenders agree on these in each case, such as `exit_code`
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     same: Vec<String>,
 }
@@ -39,13 +48,17 @@ fn shift(text: &str) -> Result<f64, &'static str> {
 impl Compare {
     pub(crate) fn question(&self) -> Question {
         Question {
+            by: self.by.clone(),
             on: self.on.clone(),
             over: self.over.clone(),
+            metrics: self.metric.clone(),
             baseline: self.baseline.clone(),
-            metric: self.metric.clone(),
+            same: self.same.clone(),
             is_higher_better: self.higher,
             shift: self.shift.unwrap_or(0.0),
-            same: self.same.clone(),
+            wants_difference: self.difference,
+            reduction: self.stat,
+            ..Question::default()
         }
     }
 }

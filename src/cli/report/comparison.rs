@@ -2,18 +2,18 @@
 
 use serde_json::Value;
 
-use crate::catalog::Catalog;
-use crate::compare::question::Question;
-use crate::compare::study::Study;
-use crate::compare::{standing, tables, verdict};
+use crate::analysis::dataset::Dataset;
+use crate::analysis::keys;
+use crate::analysis::question::Question;
+use crate::analysis::roles::Roles;
+use crate::compare::comparison::Comparison;
+use crate::compare::tables::{self, CaseLayout};
 use crate::error::Result;
 use crate::model::state::State;
 use crate::params::quantity;
 use crate::plot::request::{Drawing, Style};
 use crate::plot::{kinds, svg};
-use crate::results::pool;
 use crate::results::report::answer::{Answer, Panel, Printed};
-use crate::results::runs::Row;
 use crate::results::table::Format;
 use crate::text::count;
 
@@ -26,59 +26,67 @@ const QUALITIES: [&str; 8] =
     ["loss", "regret", "error", "acc", "accuracy", "reward", "score", "f1"];
 
 /// A comparison that was asked for must succeed. One that merely suits the runs need not.
-pub(super) fn study<'a>(
-    catalog: &Catalog,
-    rows: &[Row<'a>],
+/// `question` is `flags` with the defaults of the `analysis` table.
+pub(super) fn suiting<'a>(
+    dataset: &'a Dataset<'_>,
+    flags: &Question,
     question: &Question,
-) -> Result<Option<Study<'a>>> {
-    let Question { on, baseline, same, shift, .. } = question;
-    let study = || Study::of(catalog, rows.to_vec(), question);
-    if !on.is_empty() || baseline.is_some() || !same.is_empty() || *shift > 0.0 {
-        return study().map(Some);
+) -> Result<Option<Comparison<'a>>> {
+    let asks = |Question { on, by, baseline, same, shift, .. }: &Question| {
+        !on.is_empty() || !by.is_empty() || baseline.is_some() || !same.is_empty() || *shift > 0.0
+    };
+    let comparison = || Comparison::of(dataset, flags);
+    if asks(flags) {
+        return comparison().map(Some);
     }
-    let study = suits(catalog, rows, question)?.then(study).and_then(Result::ok);
-    Ok(study.filter(|study| (2..=MAX_CONTENDERS).contains(&study.contenders.len())))
+    let comparison =
+        (asks(question) || suits(dataset, question)).then(comparison).and_then(Result::ok);
+    let is_readable = |it: &Comparison<'_>| {
+        it.blocks().all(|it| (2..=MAX_CONTENDERS).contains(&it.study.contenders.len()))
+    };
+    Ok(comparison.filter(is_readable))
 }
 
 /// Whether the runs look like contenders that are timed on cases.
-fn suits(catalog: &Catalog, rows: &[Row<'_>], question: &Question) -> Result<bool> {
-    let cases = question.case_keys(catalog, rows)?;
+fn suits(dataset: &Dataset<'_>, question: &Question) -> bool {
+    let (catalog, rows) = (dataset.catalog, &dataset.observations);
+    let cases = Roles::assign(catalog, &dataset.all(), question).unwrap_or_default().on;
     let is_file =
         |value: &Value| value.as_str().is_some_and(|text| text.starts_with("{workspace}/"));
-    let has_files = rows
-        .iter()
-        .any(|row| cases.iter().any(|key| row.entry.actual_params().get(key).is_some_and(is_file)));
+    let has_files =
+        rows.iter().any(|row| cases.iter().any(|key| row.params().get(key).is_some_and(is_file)));
     let metrics = || {
         rows.iter()
             .flat_map(|row| row.metrics.iter())
             .filter(|(_, value)| quantity::number(value).is_some())
     };
     let is_quality = |name: &str| name.split(['.', '_', '/']).any(|word| QUALITIES.contains(&word));
-    if cases.is_empty() || question.metric.is_none() && metrics().any(|(name, _)| is_quality(name))
+    if cases.is_empty()
+        || question.metrics.is_empty() && metrics().any(|(name, _)| is_quality(name))
     {
-        return Ok(false);
+        return false;
     }
     if has_files || rows.iter().any(|row| row.entry.state == State::Stopped) {
-        return Ok(true);
+        return true;
     }
     let done = rows.iter().filter(|row| row.entry.state == State::Done);
     let mut sample = done.step_by(rows.len().div_ceil(SAMPLE));
     let has_curves =
         sample.any(|row| catalog.curves(row.entry).values().any(|curve| curve.len() > 1));
-    let first = pool::experiment_of(rows[0].entry);
-    let has_rivals = rows.iter().any(|row| pool::experiment_of(row.entry) != first);
-    let is_clear_what_counts = question.metric.is_some() || metrics().next().is_none();
-    Ok(!has_curves && (cases != ["seed"] || has_rivals && is_clear_what_counts))
+    let first = keys::experiment_of(rows[0].entry);
+    let has_rivals = rows.iter().any(|row| keys::experiment_of(row.entry) != first);
+    let is_clear_what_counts = !question.metrics.is_empty() || metrics().next().is_none();
+    !has_curves && (cases != ["seed"] || has_rivals && is_clear_what_counts)
 }
 
-pub(super) fn answer(study: &Study<'_>, style: &Style) -> Answer {
-    let standings = standing::of(study);
+pub(super) fn answer(comparison: &Comparison<'_>, style: &Style) -> Answer {
+    let study = &comparison.metrics[0].studies[0];
     let [contenders, cases] = [
-        tables::per_contender(&standings, Format::Table),
-        tables::per_case(study, &standings, Format::Table),
+        tables::per_contender(comparison, Format::Table),
+        tables::per_case(comparison, CaseLayout::default(), Format::Table),
     ]
     .map(|sheet| Printed::of(&sheet.headings, sheet.lines));
-    let mut notes = standing::notes(study, &standings);
+    let mut notes = comparison.notes.clone();
     let mut figures = Vec::new();
     if study.contenders.len() > MAX_CONTENDERS {
         notes
@@ -97,15 +105,15 @@ pub(super) fn answer(study: &Study<'_>, style: &Style) -> Answer {
             )
         }));
     }
-    let direction = if study.question.is_higher_better { "higher" } else { "lower" };
+    let direction = study.metric().better.word();
     Answer {
         title: format!(
             "Comparison on {}: {}, {direction} is better",
             count(study.cases.len(), "case"),
-            study.measure.name()
+            study.metric().name()
         ),
-        sentences: verdict::sentences(study, &standings),
-        warnings: study.warnings.clone(),
+        sentences: comparison.sentences(),
+        warnings: comparison.warnings.clone(),
         notes,
         contenders,
         cases,

@@ -4,8 +4,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::params::{plain, quantity};
-use crate::results::rounding;
-use crate::results::table::{Heading, Line};
+use crate::results::table::{Heading, Line, rounded_cells};
 
 #[derive(Serialize)]
 pub(crate) struct Answer {
@@ -69,7 +68,7 @@ impl Printed {
             number.unwrap_or_else(|| if value.is_null() { String::new() } else { plain(value) })
         };
         let row = |line: Line| PrintedRow {
-            texts: rounding::numbers(headings, &line.cells)
+            texts: rounded_cells(headings, &line.cells)
                 .into_iter()
                 .zip(&line.cells)
                 .map(text)

@@ -8,11 +8,11 @@ use serde_json::Value;
 
 use super::run::Run;
 use crate::catalog::Catalog;
+use crate::catalog::observation::Observation;
 use crate::model::outcome::End;
 use crate::model::provenance::Provenance;
 use crate::model::record::{self, Record};
 use crate::model::state::State;
-use crate::results::runs::Row;
 use crate::store::log;
 use crate::text::{self, shell_line};
 
@@ -40,10 +40,10 @@ impl Attempt {
 /// Gives `runs` their attempts and logs. Returns each distinct origin, after how many runs it made.
 pub(super) fn fill_in(
     catalog: &Catalog,
-    rows: &[&Row<'_>],
+    rows: &[&Observation<'_>],
     runs: &mut [Run<'_>],
 ) -> Vec<Vec<Value>> {
-    let read = |(row, run): (&&Row<'_>, &mut Run<'_>)| {
+    let read = |(row, run): (&&Observation<'_>, &mut Run<'_>)| {
         let record = catalog.record(&row.entry.name)?;
         run.attempts = record.attempts.iter().map(Attempt::of).collect();
         origin(&record)

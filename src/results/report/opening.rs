@@ -6,12 +6,14 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::FirstView;
+use crate::analysis::keys;
+use crate::analysis::roles::Roles;
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
+use crate::catalog::measure::Measure;
+use crate::catalog::observation::Observation;
 use crate::params::{Key, is_within, quantity};
-use crate::results::measure::Measure;
-use crate::results::runs::Row;
-use crate::results::{aggregate, pool, sheet};
+use crate::results::grouping;
 
 /// Each choice of what to average over costs a few bytes per run.
 const MAX_POOLINGS: usize = 40;
@@ -19,7 +21,7 @@ const MAX_POOLINGS: usize = 40;
 #[derive(Serialize)]
 pub(super) struct Opening {
     /// The first is the one to open with.
-    poolings: Vec<Pooling>,
+    poolings: Vec<PagePooling>,
     /// The program's own, if they are numbers in some run.
     metrics: Vec<String>,
     /// The names of time and memory.
@@ -39,11 +41,14 @@ pub(super) struct Opening {
     /// What the first pooling mixes.
     #[serde(skip)]
     pub(super) warnings: Vec<String>,
+    /// A warning if runs from outside the manifest are pooled.
+    #[serde(skip)]
+    pub(super) undeclared: Option<String>,
 }
 
 /// The rows of `results --over`. The page only filters and averages them, so it pools as that does.
 #[derive(Serialize)]
-struct Pooling {
+struct PagePooling {
     over: String,
     /// For each run. The duplicates, which come last, have none.
     cells: Vec<usize>,
@@ -54,11 +59,14 @@ struct Pooling {
     mixed: BTreeMap<usize, String>,
     #[serde(skip)]
     warnings: Vec<String>,
+    #[serde(skip)]
+    undeclared: Option<String>,
 }
 
-impl Pooling {
-    fn of(catalog: &Catalog, rows: &[Row<'_>], over: &[String]) -> Self {
-        let (cells, positions) = aggregate::unmeasured(catalog, rows, over);
+impl PagePooling {
+    fn of(catalog: &Catalog, rows: &[&Observation<'_>], over: &[String]) -> Self {
+        let (cells, positions) =
+            grouping::unmeasured(catalog, rows, &Roles { over: over.to_vec(), ..Roles::default() });
         let mut keys = Vec::<Vec<Key>>::new();
         let mut shape = |own: Vec<Key>| {
             keys.iter().position(|known| *known == own).unwrap_or_else(|| {
@@ -73,7 +81,8 @@ impl Pooling {
             shapes: cells.iter().map(|cell| shape(cell.params.keys().cloned().collect())).collect(),
             keys,
             mixed: mixed.map(|(index, cell)| (index, cell.mixture.join(", "))).collect(),
-            warnings: aggregate::mixed(&cells).collect(),
+            warnings: grouping::mixed(&cells).collect(),
+            undeclared: grouping::undeclared(catalog, &cells),
         }
     }
 }
@@ -81,17 +90,17 @@ impl Pooling {
 impl Opening {
     pub(super) fn of(
         catalog: &Catalog,
-        rows: &[Row<'_>],
+        rows: &[&Observation<'_>],
         measures: &[(String, Measure)],
         first: &FirstView,
     ) -> Self {
-        let free = free_keys(catalog, rows);
+        let free = keys::independent(catalog, rows);
         let over = if first.over.is_empty() { repetitions(&free) } else { first.over.clone() };
         let mut choices = vec![over.clone()];
         let others = std::iter::once(Vec::new()).chain(free.iter().map(|key| vec![key.clone()]));
         choices.extend(others.filter(|choice| *choice != over).take(MAX_POOLINGS));
         let poolings: Vec<_> =
-            choices.par_iter().map(|over| Pooling::of(catalog, rows, over)).collect();
+            choices.par_iter().map(|over| PagePooling::of(catalog, rows, over)).collect();
         let names = |is_wanted: &dyn Fn(&Measure) -> bool| -> Vec<String> {
             measures
                 .iter()
@@ -114,12 +123,13 @@ impl Opening {
         });
         let case = first.cases.iter().find(|key| free.contains(key) && !over.contains(key));
         let caveat = |(name, measure): &(String, Measure)| match measure {
-            Measure::Column(_) => Some((name.clone(), measure.caveat(rows)?)),
+            Measure::Column(_) => Some((name.clone(), measure.caveat(rows.iter().copied())?)),
             _ => None,
         };
         Self {
             caveats: measures.iter().filter_map(caveat).collect(),
             warnings: poolings[0].warnings.clone(),
+            undeclared: poolings[0].undeclared.clone(),
             poolings,
             metric: metric.unwrap_or_default(),
             metrics,
@@ -139,21 +149,6 @@ impl Opening {
     }
 }
 
-/// The parameters that vary, and are not derived from others.
-fn free_keys(catalog: &Catalog, rows: &[Row<'_>]) -> Vec<String> {
-    let keys = sheet::keys_of(rows.iter().map(|row| pool::identity(catalog, row.entry)));
-    let varying: Vec<_> =
-        keys.into_iter().filter(|(_, varies)| *varies).map(|(key, _)| key.to_string()).collect();
-    let is_free = |key: &&String| {
-        let others: Vec<_> = varying.iter().filter(|other| other != key).cloned().collect();
-        rows.iter().any(|row| {
-            row.entry.actual_params().get(key).is_some()
-                && !pool::follows(catalog, row.entry, key, &others)
-        })
-    };
-    varying.iter().filter(is_free).cloned().collect()
-}
-
 fn repetitions(keys: &[String]) -> Vec<String> {
     let named = |name: &str| keys.iter().find(|key| *key == name);
     let seed = named("seed")
@@ -162,11 +157,16 @@ fn repetitions(keys: &[String]) -> Vec<String> {
 }
 
 /// The parameter that takes the most numbers. Empty stands for the experiment.
-fn x_axis(catalog: &Catalog, rows: &[Row<'_>], free: &[String], over: &[String]) -> String {
+fn x_axis(
+    catalog: &Catalog,
+    rows: &[&Observation<'_>],
+    free: &[String],
+    over: &[String],
+) -> String {
     let numbers = |key: &&String| {
-        let rows = rows.iter().filter(|row| !pool::follows(catalog, row.entry, key, over));
+        let rows = rows.iter().filter(|row| !keys::follows(catalog, row, key, over));
         let number =
-            |row: &Row<'_>| quantity::number(row.entry.actual_params().get(key)?).map(f64::to_bits);
+            |row: &&Observation<'_>| quantity::number(row.params().get(key)?).map(f64::to_bits);
         rows.filter_map(number).collect::<BTreeSet<_>>().len()
     };
     let candidates = free.iter().rev().filter(|key| !over.iter().any(|name| is_within(key, name)));

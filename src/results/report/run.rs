@@ -6,13 +6,14 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::history::Attempt;
+use crate::analysis::keys;
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
+use crate::catalog::measure::Measure;
+use crate::catalog::measure::metric_names;
+use crate::catalog::observation::Observation;
 use crate::model::state::State;
 use crate::params::{Key, plain, quantity};
-use crate::results::measure::Measure;
-use crate::results::runs::Row;
-use crate::results::{pool, sheet};
 use crate::store::metrics::Curve;
 
 #[derive(Serialize)]
@@ -35,9 +36,9 @@ pub(super) struct Run<'a> {
 }
 
 /// The runs' own metrics, then the columns that every run has, each with its name on the page.
-pub(super) fn measures(rows: &[&Row<'_>]) -> Vec<(String, Measure)> {
-    let metrics = sheet::names_of(rows.iter().map(|row| &row.metrics));
-    let keys = sheet::keys_of(rows.iter().map(|row| row.entry.actual_params()));
+pub(super) fn measures(rows: &[&Observation<'_>]) -> Vec<(String, Measure)> {
+    let metrics = metric_names(rows.iter().copied());
+    let keys = keys::variation(rows.iter().map(|row| row.params()));
     let columns = RunColumn::ALL.map(|column| {
         let is_own = metrics.contains(column.name()) || keys.contains_key(column.name());
         (format!("{}{}", if is_own { "run." } else { "" }, column.name()), Measure::Column(column))
@@ -53,13 +54,13 @@ impl<'a> Run<'a> {
     /// Each curve keeps about as many `points`.
     pub(super) fn of(
         catalog: &Catalog,
-        row: &Row<'a>,
+        row: &Observation<'a>,
         measures: &'a [(String, Measure)],
         points: usize,
         names_group: bool,
     ) -> Self {
         let entry = row.entry;
-        let params: BTreeMap<_, _> = pool::identity(catalog, entry)
+        let params: BTreeMap<_, _> = keys::identity(catalog, row)
             .iter()
             .map(|(key, value)| (key.clone(), for_javascript(&entry.shown(key, value))))
             .collect();
@@ -72,7 +73,7 @@ impl<'a> Run<'a> {
             Some((value.as_str()?.to_owned(), quantity::number(value).filter(|it| it.is_finite())?))
         };
         let curves = catalog.curves(entry).into_iter().filter(|(_, curve)| curve.len() > 1);
-        let experiment = pool::experiment_of(entry);
+        let experiment = keys::experiment_of(entry);
         let undeclared = catalog.is_undeclared(entry).then_some("not declared");
         Self {
             name: entry.name.as_str(),

@@ -32,25 +32,28 @@ fn it_says_who_is_faster_by_how_much_and_who_solves_more() {
         let output = project.ok(&format!("compare --metric cost {flags}")).says(&["3 runs failed"]);
         assert_eq!(output.stdout.lines().last(), Some(sentence));
     };
-    ends("", "ours: 2.0 × faster than theirs (2.0 to 2.0, 6 cases, p = 0.031), and solves 1 more");
-    ends(
-        "--baseline ours",
-        "theirs: 2.0 × slower than ours (2.0 to 2.0, 6 cases, p = 0.031), and solves 1 fewer",
-    );
-    ends(
-        "--higher",
-        "ours: 2.0 × lower cost than theirs (2.0 to 2.0, 6 cases, p = 0.031), but solves 1 more",
-    );
+    let solves = |who: &str, amount: &str, counts: &str| {
+        format!(
+            "{who} solves {amount}, which may be chance ({counts}, p = 1.00); where both solved,"
+        )
+    };
+    let more = solves("ours:", "more cases than theirs", "7 against 6 of 8");
+    let fewer = solves("theirs:", "fewer cases than ours", "6 against 7 of 8");
+    let more_of_7 = solves("ours:", "more cases than theirs", "6 against 5 of 7");
+    let evidence = "(2.0 to 2.0, 6 cases, p < 0.001)";
+    ends("", &format!("{more} 2.0 × faster than theirs {evidence}"));
+    ends("--baseline ours", &format!("{fewer} 2.0 × slower than ours {evidence}"));
+    ends("--higher", &format!("{more} 2.0 × lower cost than theirs {evidence}"));
     ends(
         "--where 'seed > 0'",
-        "ours: too few cases to tell it from theirs (ratio 0.50; with 5 cases, p cannot fall below 0.0625), but solves 1 more",
+        &format!("{more_of_7} 2.0 × faster than theirs (2.0 to 2.0, 5 cases, p < 0.001)"),
     );
     let csv = project.ok("compare --metric cost --format csv").stdout;
     has(
         &csv,
         &[
             ",ratio,ratio_ci95_low,ratio_ci95_high,",
-            ",3.5,28.5,theirs,6,0.5,0.5,0.5,,,,7,1,0,0.03125,0.03125\n",
+            ",3.5,28.5,theirs,6,0.5,0.5,0.5,,,,7,1,0,0.03125,0.03125,better,0.0,cases,8,1,3.5,,,\n",
         ],
     );
     assert_eq!(project.ok("compare --format jsonl").stdout.lines().count(), 2);
@@ -65,7 +68,7 @@ fn noise_is_no_clear_difference_and_values_that_are_not_positive_give_a_differen
         &output.stdout,
         &[
             "b: no clear difference from a (difference 0.0, ",
-            "c: 3.0 higher cost than a (3.0 to 3.0, 8 cases, corrected p = 0.016)",
+            "c: 3.0 higher cost than a (3.0 to 3.0, 8 cases, corrected p < 0.001)",
         ],
     );
     let rows = project.rows("compare --metric cost --shift 1 --where 'seed in [0, 3]'");
@@ -134,11 +137,8 @@ fn cases_without_a_result_are_named_and_never_count_as_unsolved() {
 #[test]
 fn when_nothing_is_solved_each_missing_number_has_its_reason() {
     let project = study("a fail fail\nb fail fail", "");
-    let output = project.ok("compare").says(&[
-        "no geomean or median",
-        "no `timeout`",
-        "no ratio or p for b",
-    ]);
+    let output =
+        project.ok("compare").says(&["no geomean or median", "no `timeout`", "no ratio for b"]);
     has(&output.stdout, &["b: cannot be compared with a"]);
     assert!(!output.stdout.contains("NaN"));
     assert_eq!(
@@ -178,7 +178,7 @@ fn a_contender_is_named_by_what_tells_it_from_its_siblings() {
     project.refuses("compare --metric second", &["did you mean `seconds`"]);
     project.refuses("compare --metric outcome", &["no selected run has a number for `outcome`"]);
     project.refuses("compare --shift nan", &["a number from 0 up"]);
-    project.refuses("compare --over seed", &["which parameters make a case", "`depth`"]);
+    project.ok("compare --over seed").says(&["on 1 case", "no parameter makes cases", "`depth`"]);
     project
         .ok("compare --on depth")
         .says(&["left out 1 run without a parameter `depth`: main/prepare"]);
@@ -222,10 +222,7 @@ fn the_shared_sweep_makes_the_cases_and_repeats_are_reduced() {
     project.write("bench/pigeon/hole6.cnf", "10").write("bench/λ.cnf", "20");
     project.ok("run");
     let table = project.ok("compare --per-case --metric cost --format csv");
-    assert_eq!(
-        table.stdout,
-        "instance,ours seed=1,ours seed=2,theirs\npigeon/hole6.cnf,11,11,11\nλ.cnf,21,21,21\n"
-    );
+    assert_eq!(table.stdout, "instance,ours,theirs\npigeon/hole6.cnf,11,11\nλ.cnf,21,21\n");
     assert_eq!(table.stderr.matches("warning").count(), 0, "{}", table.stderr);
     assert_eq!(names(&project, "--over seed"), ["ours", "theirs"]);
     assert_eq!(project.rows("compare --on instance,repeat")[0]["cases"], 6);
@@ -246,11 +243,12 @@ fn a_run_of_an_earlier_revision_tells_whether_each_contender_got_slower() {
     project.ok("run sat");
     project.ok("run sat --rev HEAD~1");
     let output = project.ok("compare sat --metric time");
-    assert_eq!(output.stderr, "");
+    has(&output.stderr, &["timed apart"]);
+    assert_eq!(output.stderr.lines().count(), 2, "{}", output.stderr);
     let sentences: Vec<_> = output.stdout.split("\n\n").nth(1).unwrap().lines().collect();
     let slower = |depth| {
         format!(
-            "ours depth={depth}: 3.0 × slower than ours rev=HEAD~1 depth={depth} (3.0 to 3.0, 8 cases, corrected p = 0.016)"
+            "ours depth={depth}: 3.0 × slower than ours rev=HEAD~1 depth={depth} (3.0 to 3.0, 8 cases, corrected p < 0.001)"
         )
     };
     assert_eq!(sentences, [1, 2].map(slower));

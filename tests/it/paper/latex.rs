@@ -32,7 +32,7 @@ fn every_kind_of_figure_fits_a_column() {
         };
         let text = compile(&project, &KINDS.map(figure).concat());
         has(&text, &KINDS);
-        has(&text, &["α ≤ 5% &", &format!("ours depth={}", number - 1)]);
+        has(&text, &["α ≤ 5% &", &format!("depth={}", number - 1)]);
     }
 }
 
@@ -61,7 +61,7 @@ fn a_paper_is_made_of_the_demos_table_and_figure() {
             "pigeon/hole05.cnf",
             "timeout",
             "geomean",
-            "ours rule=short",
+            "ours short",
             "λ≤python",
             "time (s)",
             "95% interval",

@@ -2,8 +2,10 @@
 
 mod compare;
 mod latex;
+mod order;
 mod plot;
 mod reference;
+mod verdicts;
 
 use std::fmt::Write;
 
@@ -39,3 +41,24 @@ fn study(table: &str, settings: &str) -> Project {
     project.exits(i32::from(table.contains("fail")), &format!("run main {}", labels.join(" ")));
     project
 }
+
+/// A group `main` that has run, whose program reports as `cost` what the awk expression `cost` gives
+/// for the variables `who`, `case`, `seed` and `repeat`. A negative cost makes the run fail.
+fn computed(declarations: &str, cost: &str) -> Project {
+    let repeat = if declarations.contains("repeat") { "{repeat}" } else { "0" };
+    let project = Project::new(&format!(
+        "[groups.main]\nanalysis.metric = 'cost'\nparams = {{ case = 0, seed = 0 }}
+        args = ['{{who}}', '{{case}}', '{{seed}}', '{repeat}']\n{declarations}"
+    ))
+    .script(&format!(
+        r#"awk -v who=$1 -v kase=$2 -v seed=$3 -v repeat=$4 'BEGIN {{
+            cost = {}; if (cost < 0) exit 1; printf "{{\"cost\": %.12g}}", cost }}' > metrics.json"#,
+        cost.replace("case", "kase")
+    ));
+    let output = crate::support::Output::of(&mut project.command("run"));
+    assert!(matches!(output.code, Some(0 | 1)), "{}", output.stderr);
+    project
+}
+
+/// Two experiments for `computed`.
+const RIVALS: &str = "experiments = { a.params.who = 0, b.params.who = 1 }";

@@ -49,7 +49,7 @@ fn every_kind_names_its_contenders_and_gives_equal_bytes() {
         let line = format!("plot {kind} {} --title 'a < b & c'", flags(kind));
         project.ok(&line).says(&[&format!("results/{kind}.svg")]);
         let svg = project.read(&format!("results/{kind}.svg"));
-        has(&svg, &["a &lt; b &amp; c", "ours depth=0", "ours depth=11"]);
+        has(&svg, &["a &lt; b &amp; c", "\ndepth=0", "\ndepth=11\n"]);
         assert!(svg.starts_with("<svg ") && svg.ends_with("</svg>\n") && !svg.contains("NaN"));
         let mut again = project.command(&format!("{line} -o -"));
         assert_eq!(crate::support::Output::of(again.env("RAYON_NUM_THREADS", "5")).stdout, svg);
@@ -94,11 +94,16 @@ fn the_points_are_those_of_the_table() {
         ["(4,2) (1,3) (5.4624,5) (2,5.4624)"]
     );
     assert_eq!(
-        drawn(&project, "bars --metric cost", "fill="),
+        drawn(&project, "bars --metric cost --difference", "fill="),
         ["(0,0.65) (2.5,0.65) (2.5,1.35) (0,1.35)", "(0,-0.35) (2.5,-0.35) (2.5,0.35) (0,0.35)"]
     );
-    // 2.5 ± 12.706 × 0.5, by Student's t.
-    assert_eq!(drawn(&project, "bars --metric cost", "mark=|")[1], "(-3.853102,0) (8.853102,0)");
+    // 2.5 ± 12.706 × 0.5, by Student's t, but no cost is negative.
+    assert_eq!(
+        drawn(&project, "bars --metric cost --difference", "mark=|")[1],
+        "(0,0) (8.853102,0)"
+    );
+    // The geometric means of `compare`.
+    assert_eq!(drawn(&project, "bars --metric cost --log", "only marks"), ["(2,1)", "(2.44949,0)"]);
     project.ok("plot bars --metric cost").says(&["leave out 3 cases", "b has yet to run 1 case"]);
     assert_eq!(
         drawn(&project, "against --x seed --metric cost", "only marks")[0],

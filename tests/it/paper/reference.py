@@ -69,26 +69,38 @@ def check_duel(row, own, baseline):
     if not len(gaps):
         for field in ["ratio", "ratio_ci95", "p", "p_holm"]:
             expect(row, field, None)
-        return
+        return None
     expect(row, field, stats.gmean(own / baseline) if is_ratio else own.mean() - baseline.mean())
     expect(row, "p", *wilcoxon(gaps))
-    if len(gaps) == 1:
-        expect(row, field + "_ci95", None)
-        return
-    # Another generator draws other resamples, so each end must lie near the same percentile.
-    means = stats.bootstrap(
-        (gaps,), np.mean, method="percentile", n_resamples=50_000, rng=0
-    ).bootstrap_distribution
-    ends = row[field + "_ci95"]
-    for end, share in zip(np.log(ends) if is_ratio else ends, [0.025, 0.975]):
-        low, high = np.quantile(means, [share - 0.007, share + 0.007])
-        assert low - 1e-9 <= end <= high + 1e-9, f"{end} is outside {low} to {high} in {row}"
+    expect(row, field + "_ci95", interval(gaps, np.exp if is_ratio else np.array), 1e-7)
+    if shift and all(own + shift > 0) and all(baseline + shift > 0):
+        gaps = np.log((own + shift) / (baseline + shift))
+        expect(row, "shifted_ratio", np.exp(gaps.mean()))
+        expect(row, "shifted_ratio_ci95", interval(gaps, np.exp), 1e-7)
+    if len(gaps) < 5:
+        return None
+    return stats.ttest_1samp(gaps, 0).pvalue if np.ptp(gaps) else float(not gaps[0])
+
+
+def interval(gaps, back):
+    if len(gaps) < 2:
+        return None
+    margin = stats.t.ppf(0.975, len(gaps) - 1) * stats.sem(gaps)
+    return back([gaps.mean() - margin, gaps.mean() + margin])
+
+
+def solving_p(own, baseline):
+    """McNemar's exact test, if enough cases differ for it to pass."""
+    more = (np.isfinite(own) & np.isinf(baseline)).sum()
+    less = (np.isinf(own) & np.isfinite(baseline)).sum()
+    return stats.binomtest(more, more + less).pvalue if more + less >= 6 else None
 
 
 rows = given["compare"]
 assert [row["contender"] for row in rows] == list(table)
 common = np.isfinite(list(table.values())).all(axis=0)
 baseline = next(iter(table.values()))
+tests = {}
 for row, own in zip(rows, table.values()):
     expect(row, "cases", len(own))
     expect(row, "solved", np.isfinite(own).sum())
@@ -98,7 +110,18 @@ for row, own in zip(rows, table.values()):
     has_par2 = sign > 0 and not np.isnan(own).any()
     expect(row, "par2", np.where(np.isinf(own), 2 * LIMIT, own).mean() if has_par2 else None)
     if own is not baseline:
-        check_duel(row, own, baseline)
+        tests[row["contender"], "cases"] = check_duel(row, own, baseline)
+        tests[row["contender"], "solved"] = solving_p(own, baseline)
+
+tests = {test: p for test, p in tests.items() if p is not None}
+corrected = dict(zip(tests, multipletests(list(tests.values()), method="holm")[1] if tests else []))
+for row in rows[1:]:
+    if (row["contender"], "cases") in tests:
+        assert row["evidence"] in ("cases", "solved"), row
+    if (row["contender"], row["evidence"]) in tests:
+        expect(row, "verdict_p", corrected[row["contender"], row["evidence"]], 1e-10)
+    else:
+        assert row["verdict"] == "unclear", row
 
 tested = [row for row in rows if row["p"] is not None]
 if tested:

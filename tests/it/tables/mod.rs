@@ -1,6 +1,7 @@
 //! Tables of runs: pooling, ordering, columns and numbers.
 
 mod columns;
+mod computed;
 mod pooling;
 mod printed;
 

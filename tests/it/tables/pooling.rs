@@ -28,7 +28,10 @@ fn equal_parameters_count_once_and_a_declared_run_comes_before_the_newest() {
     assert_eq!(csv(&project, "--tmp --over seed --columns n,loss"), ["3,21.0"]);
     project.ok("results --over seed").says(&["2 pooled runs are no longer declared", "--declared"]);
     let output = project.ok("results --over seed --declared --format csv --columns n");
-    assert_eq!((output.stdout.as_str(), output.stderr.as_str()), ("n\n1\n", ""));
+    assert_eq!(
+        (output.stdout.as_str(), output.stderr.as_str()),
+        ("n\n1\n", "note: 1 row, each the value of one run\n")
+    );
 }
 
 #[test]
@@ -48,7 +51,7 @@ fn seeds_from_the_command_line_pool_with_what_is_derived_from_them() {
 #[test]
 fn a_row_of_two_builds_is_mixed_until_it_is_vouched_for() {
     let project = study("sweep.grid.seed = '0..2'");
-    assert_eq!(project.ok("results --over seed").stderr, "");
+    assert_eq!(project.ok("results --over seed").stderr, "note: 1 row, each the mean of 2 seeds\n");
     assert_eq!(project.rows("results --over seed")[0]["mixed"], false);
     project.write("src/main.rs", project.read("src/main.rs") + "\n#[used] static NEW: u8 = 1;");
     project.edit("Cargo.toml", "0..2", "0..4");
@@ -80,9 +83,9 @@ fn more_statistics_over_several_keys_are_rounded_with_their_interval() {
         assert!((loss[name].as_f64().unwrap() - expected).abs() < 1e-9, "{name}: {loss}");
     }
     assert_eq!(project.rows(&format!("results {flags} --series"))[0]["median"], 10.0);
-    // The mean is 69.25, the deviation 115.4 and the margin 96.49.
+    // The mean is 69.25, and the deviation 115.4. Folds repeat their seed, so the margin is that of four values.
     let table = project.ok("results --over seed,fold --format markdown").stdout;
-    has(&table, &["|   69 | 115 |   96 |\n"]);
+    has(&table, &["|   69 | 115 |  198 |\n"]);
     project.refuses("results --stat median", &["--over"]);
 }
 
