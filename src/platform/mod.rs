@@ -30,7 +30,6 @@ pub(crate) use invocation::{Environment, Invocation};
 pub(crate) use memory::{MemorySample, MemorySampler};
 pub(crate) use os::{LIBRARY_PATH, boot_id, cpu_model, now, process_clock};
 pub(crate) use process::{Disposition, disposition, group_is_alive, is_alive, signal_process};
-#[allow(unused_imports, reason = "the command line is about to call it")]
 pub(crate) use reaper::serve_as_reaper_if_asked;
 pub(crate) use spawner::{Child, KernelPeak, RunUsage, Spawner, open_file_limit};
 pub(crate) use system::{

@@ -59,7 +59,7 @@ pub(crate) enum KernelPeak {
 }
 
 impl Spawner {
-    #[expect(clippy::unnecessary_wraps, reason = "its caller is about to use `default`")]
+    #[allow(dead_code, clippy::unnecessary_wraps, reason = "its caller is about to use `default`")]
     pub(crate) fn new(_will_measure: bool) -> io::Result<Self> {
         Ok(Self::default())
     }

@@ -19,7 +19,6 @@ use crate::platform::wait::{reap_ended, wait_for_any};
 static CAN_SERVE: AtomicBool = AtomicBool::new(false);
 
 /// Serves as a reaper and exits, if this process was started as one. The tool calls this first.
-#[allow(dead_code, reason = "the command line is about to call it")]
 pub(crate) fn serve_as_reaper_if_asked() {
     if std::env::args_os().nth(1).is_some_and(|argument| argument == REAPER_ARGUMENT) {
         // Serving ends only when the launcher has gone, so nobody is left to hear of an error.
