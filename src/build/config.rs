@@ -131,32 +131,35 @@ impl<'a> Config<'a> {
         Ok(file.unwrap_or(&chosen).to_owned())
     }
 
-    /// The words of `key` in each `[target]` table that holds when rustc has `flags`.
-    fn for_target(&self, key: &str, flags: &[String]) -> Result<Vec<String>> {
-        let triple = self.triple()?;
-        let mut words = self.words(&["target", &triple, key]);
+    /// Returns the value of `key` in each `[target.'cfg(..)']` table that applies when rustc has
+    /// `flags`, in Cargo's order.
+    fn conditional(&self, key: &str, flags: &[String]) -> Result<Vec<&Value>> {
         let tables = self.get(&["target"]).and_then(Value::as_table).into_iter().flatten();
-        let conditional: BTreeMap<_, _> = tables
+        let mut values: BTreeMap<_, _> = tables
             .filter(|(name, _)| name.starts_with("cfg("))
             .filter_map(|(name, table)| Some((name, table.get(key)?)))
             .collect();
-        if !conditional.is_empty() {
+        if !values.is_empty() {
+            let triple = self.triple()?;
             let target = self.chosen_target().map(|target| format!("--target={target}"));
             let args = flags.iter().cloned().chain(target).chain(["--print=cfg".to_owned()]);
             let printed = self.ask_rustc(args).map_err(|cause| no_answer(&cause))?;
             let facts: Vec<Cfg> = printed.lines().filter_map(|line| line.parse().ok()).collect();
-            for (condition, value) in conditional {
-                if condition
-                    .parse::<Platform>()
-                    .is_ok_and(|platform| platform.matches(&triple, &facts))
-                {
-                    words.extend(words_of(value));
-                }
-            }
+            values.retain(|condition, _| {
+                condition.parse::<Platform>().is_ok_and(|it| it.matches(&triple, &facts))
+            });
         }
+        Ok(values.into_values().collect())
+    }
+
+    /// Returns the `rustflags` of all `[target]` tables that apply when rustc has `flags`.
+    fn target_rustflags(&self, flags: &[String]) -> Result<Vec<String>> {
+        let mut words = self.words(&["target", &self.triple()?, "rustflags"]);
+        words.extend(self.conditional("rustflags", flags)?.into_iter().flat_map(words_of));
         Ok(words)
     }
 
+    /// Returns the flags that Cargo gives to rustc, from the first of its four sources that has any.
     pub(super) fn rustflags(&self) -> Result<Vec<String>> {
         if let Some(encoded) = self.variable("CARGO_ENCODED_RUSTFLAGS") {
             return Ok(encoded
@@ -173,8 +176,8 @@ impl<'a> Config<'a> {
             |flags: Vec<String>| if flags.is_empty() { general.clone() } else { flags };
         // Flags can set a `cfg` that another table asks for, so Cargo goes round twice.
         let plain = or_general(self.words(&["target", &self.triple()?, "rustflags"]));
-        let first = or_general(self.for_target("rustflags", &plain)?);
-        Ok(if first == plain { first } else { or_general(self.for_target("rustflags", &first)?) })
+        let first = or_general(self.target_rustflags(&plain)?);
+        Ok(if first == plain { first } else { or_general(self.target_rustflags(&first)?) })
     }
 
     /// What `cargo run` would put before the binary. Calls rustc only if some target has a runner.
@@ -185,11 +188,17 @@ impl<'a> Config<'a> {
             name.to_str()
                 .is_some_and(|name| name.starts_with("CARGO_TARGET_") && name.ends_with("_RUNNER"))
         });
-        if is_written || is_inherited {
-            self.for_target("runner", &self.rustflags()?)
-        } else {
-            Ok(Vec::new())
+        if !is_written && !is_inherited {
+            return Ok(Vec::new());
         }
+        // Unlike flags, runners are never joined. The variable wins, then the triple, then a `cfg`.
+        let keys = ["target", &self.triple()?, "runner"];
+        let inherited = self.variable(&variable_of(&keys)).map(|text| split(&text).collect());
+        if let Some(words) = inherited.or_else(|| self.get(&keys).map(words_of)) {
+            return Ok(words);
+        }
+        let matching = self.conditional("runner", &self.rustflags()?)?;
+        Ok(matching.first().copied().map(words_of).unwrap_or_default())
     }
 
     /// Every value below `section` that is no table, with its keys.

@@ -123,6 +123,21 @@ fn a_runner_is_warned_of_unless_a_wrapper_takes_its_place() {
 }
 
 #[test]
+fn the_advice_names_the_one_runner_that_cargo_takes() {
+    let project = Project::new("[groups.main]");
+    let triple = project.sh("rustc -vV | sed -n 's/host: //p'").stdout.trim().to_owned();
+    project.write(
+        ".cargo/config.toml",
+        format!(
+            "target.'cfg(unix)'.runner = 'nice -n 1'\ntarget.{triple}.runner = ['nice', '-n2']"
+        ),
+    );
+    project.ok("run").says(&["`nice -n2`, is not applied", "wrapper = [\"nice\",\"-n2\"]"]);
+    let variable = format!("CARGO_TARGET_{}_RUNNER", triple.to_uppercase().replace('-', "_"));
+    project.with_env(&variable, "env").ok("run --force").says(&["wrapper = [\"env\"]"]);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_library_in_the_profile_folder_is_frozen() {
     let project = Project::new("[groups.main]");
