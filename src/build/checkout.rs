@@ -1,29 +1,55 @@
-//! Recorded source, put back in a folder of ours.
+//! Restoring a commit, with its submodules and recorded changes, away from the working tree.
 
-use std::ffi::OsStr;
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use super::config::{Config, variable_of};
 use super::git::{self, Repository, normal, output};
 use super::relink::{Places, relink};
+use super::scratch_clone;
+use super::submodules::{self, Submodule};
 use crate::error::{Error, IoContext, Result, shown};
 use crate::manifest::packages::Cargo;
 use crate::model::provenance::{Git, Tree};
+use crate::text::shell_word;
 
-/// The settings that decide what a committed file looks like in the working tree.
-const CONVERSIONS: &str = r"^(filter\.|lfs\.|core\.(autocrlf|eol|symlinks|attributesfile)$)";
-
+/// A copy of the user's repository at some commit, in the target folder.
 pub(super) struct Checkout {
-    /// The top of the user's repository.
+    /// The user's repository.
     origin: Repository,
     folder: PathBuf,
+    /// The copy of the repository's top folder.
     pub(super) top: PathBuf,
+    /// The copy of the workspace's root.
     pub(super) root: PathBuf,
 }
 
+/// A submodule that was left empty, because no local repository has its commit.
+pub(super) struct MissingSubmodule {
+    submodule: Submodule,
+    /// The folder that the submodule would have in the user's working tree.
+    place: PathBuf,
+}
+
+impl MissingSubmodule {
+    pub(super) fn error(&self) -> Error {
+        let Submodule { name, commit, .. } = &self.submodule;
+        Error::failure(format!(
+            "no local repository has commit {commit:.12} of the submodule {}",
+            shown(&self.place)
+        ))
+        .help(format!(
+            "run `git submodule update --init --recursive` where a commit with that submodule is \
+             checked out, or `git fetch origin {commit}` in the submodule; if the build does not \
+             need it, run `git config {} none` in the repository around it",
+            shell_word(&format!("submodule.{name}.update"))
+        ))
+    }
+}
+
 impl Checkout {
-    /// Its place in `folder`. Nothing is written yet.
+    /// Chooses the checkout's place in `folder`, and writes nothing yet. `prefix` is the workspace's
+    /// path in the repository.
     pub(super) fn new(origin: Repository, prefix: &str, folder: &Path) -> Self {
         // Cargo looks for a workspace's root no higher than a `target/package`, and so does not
         // take the user's workspace, in whose target folder this lies, for the checkout's own.
@@ -32,8 +58,13 @@ impl Checkout {
         Self { origin, folder, root: normal(&top.join(prefix)), top }
     }
 
-    /// `stored` gives the file of a patch.
-    pub(super) fn restore(&self, git: &Git, stored: &dyn Fn(&str) -> PathBuf) -> Result {
+    /// Writes the source that `git` describes, and returns the submodules that had to stay empty.
+    /// `patch_file` gives the file of a stored patch.
+    pub(super) fn restore(
+        &self,
+        git: &Git,
+        patch_file: &dyn Fn(&str) -> PathBuf,
+    ) -> Result<Vec<MissingSubmodule>> {
         let main =
             Tree { path: String::new(), commit: git.commit.clone(), patch: git.patch.clone() };
         let mut trees: Vec<_> = [&main]
@@ -42,37 +73,39 @@ impl Checkout {
             .map(|tree| (normal(&self.origin.top.join(&tree.path)), tree))
             .collect();
         trees[1..].sort_by(|(left, _), (right, _)| left.cmp(right));
-        let recorded: Vec<_> = trees.iter().map(|(original, _)| original.as_path()).collect();
-        let mut places = Places::default();
-        for (index, (original, tree)) in trees.iter().enumerate() {
-            let elsewhere = if index == 0 {
-                self.top.clone()
-            } else {
-                self.folder.join(format!("outside-{index}"))
+        let recorded: Vec<_> = trees.iter().map(|(place, _)| place.as_path()).collect();
+        let (mut places, mut missing) = (Places::default(), Vec::new());
+        for (index, (place, tree)) in trees.iter().enumerate() {
+            let elsewhere = match index {
+                0 => self.top.clone(),
+                _ => self.folder.join(format!("outside-{index}")),
             };
-            let copy = places.copy_of(original).unwrap_or(elsewhere);
+            let copy = places.copy_of(place).unwrap_or(elsewhere);
             fs::create_dir_all(&copy).cannot("create", &copy)?;
-            match &tree.commit {
-                Some(commit) => check_out(original, commit, &copy, &recorded).map_err(|cause| {
-                    Error::failure(format!(
-                        "cannot check out {commit:.12} of {}: {cause}",
-                        shown(original)
-                    ))
-                    .help("fetch that commit into that repository")
-                })?,
-                None => {
-                    drop(Repository::at(&copy).line(&["init", "--quiet"]).cannot("create", &copy)?);
-                }
+            if let Some(commit) = &tree.commit {
+                let source = self.repository_with(commit, place, &tree.path)?;
+                missing.extend(check_out(&source, commit, place, &copy, &recorded)?);
+            } else {
+                Repository::at(&copy).line(&["init", "--quiet"]).cannot("create", &copy)?;
             }
-            if let Some(patch) = tree.patch.as_deref().map(stored) {
-                output(
-                    &Repository::at(&copy).git(["apply", "--whitespace=nowarn"]).stdin_path(&patch),
-                )
-                .cannot("apply", &patch)?;
+            if let Some(patch) = tree.patch.as_deref().map(patch_file) {
+                let apply = Repository::at(&copy).git(["apply", "--whitespace=nowarn"]);
+                output(&apply.stdin_path(&patch)).cannot("apply", &patch)?;
             }
-            places.add(original.clone(), copy);
+            places.add(place.clone(), copy);
         }
-        relink(&places)
+        relink(&places).map(|()| missing)
+    }
+
+    /// Finds `commit` in the repository that was at `place`, which may have been moved since.
+    fn repository_with(&self, commit: &str, place: &Path, path: &str) -> Result<Repository> {
+        submodules::find_commit(commit, place, path, &self.origin).ok_or_else(|| {
+            Error::failure(format!(
+                "cannot check out {commit:.12} of {}: the commit is not there",
+                shown(place)
+            ))
+            .help(format!("fetch that commit into that repository: `git fetch origin {commit}`"))
+        })
     }
 
     /// The folders from the checkout's top down to its workspace.
@@ -117,52 +150,35 @@ impl Checkout {
     }
 }
 
-/// Submodules come from the local copies too, so that no network is needed. Those in `recorded` are left out.
-fn check_out(original: &Path, commit: &str, folder: &Path, recorded: &[&Path]) -> io::Result<()> {
-    let (from, copy) = (Repository::at(original), Repository::at(folder));
-    let clone = ["clone", "--quiet", "--shared", "--no-checkout", "--"].map(OsStr::new);
-    output(&copy.git(clone.into_iter().chain([original.as_os_str(), OsStr::new(".")])))?;
-    adopt_conversions(&from, &copy)?;
-    copy.line(&[
-        "-c",
-        "core.hooksPath=/dev/null",
-        "checkout",
-        "--quiet",
-        "--detach",
-        commit,
-        "--",
-    ])?;
-    for entry in copy.line(&["ls-tree", "-r", "-z", "HEAD"])?.split('\0') {
-        let Some((commit, path)) =
-            entry.strip_prefix("160000 commit ").and_then(|rest| rest.split_once('\t'))
-        else {
+/// Checks out `commit` of `source` in `copy`, and its submodules from local repositories.
+///
+/// `place` is the folder in the user's working tree that `copy` stands for. Submodules at the
+/// `recorded` places are left out, since the record has their own commits.
+fn check_out(
+    source: &Repository,
+    commit: &str,
+    place: &Path,
+    copy: &Path,
+    recorded: &[&Path],
+) -> Result<Vec<MissingSubmodule>> {
+    let listed = scratch_clone::check_out(source, commit, copy)
+        .and_then(|clone| submodules::list(&clone, source))
+        .map_err(|cause| {
+            Error::failure(format!("cannot check out {commit:.12} of {}: {cause}", shown(place)))
+                .help("make sure that `git checkout` of that commit works in that repository")
+        })?;
+    let mut missing = Vec::new();
+    for submodule in listed {
+        let Submodule { name, path, commit, is_optional } = &submodule;
+        let (place, copy) = (place.join(path), copy.join(path));
+        if recorded.contains(&place.as_path()) {
             continue;
-        };
-        // Git keeps a submodule that today's commit no longer has.
-        let (inner, kept) = (original.join(path), from.own_file(&format!("modules/{path}"))?);
-        let source = if inner.join(".git").exists() { &inner } else { &kept };
-        if source.exists() && !recorded.contains(&inner.as_path()) {
-            check_out(source, commit, &folder.join(path), recorded)?;
+        }
+        match submodules::find_commit(commit, &place, name, source) {
+            Some(inner) => missing.extend(check_out(&inner, commit, &place, &copy, recorded)?),
+            None if *is_optional => {}
+            None => missing.push(MissingSubmodule { submodule, place }),
         }
     }
-    Ok(())
-}
-
-/// A clone has none of the repository's own settings, nor its large files.
-fn adopt_conversions(from: &Repository, copy: &Repository) -> io::Result<()> {
-    let settings = from.line(&["config", "-z", "--get-regexp", CONVERSIONS]).unwrap_or_default();
-    let shared = from.top.join(from.line(&["rev-parse", "--git-common-dir"])?);
-    let mut storage = shared.join("lfs");
-    for setting in settings.split_terminator('\0') {
-        match setting.split_once('\n').unwrap_or((setting, "true")) {
-            ("lfs.storage", path) => storage = shared.join(path),
-            (key, value) => drop(copy.line(&["config", "--", key, value])?),
-        }
-    }
-    copy.line(&["config", "lfs.storage", &storage.to_string_lossy()])?;
-    if let Ok(attributes) = fs::read(shared.join("info/attributes")) {
-        fs::create_dir_all(copy.top.join(".git/info"))?;
-        fs::write(copy.top.join(".git/info/attributes"), attributes)?;
-    }
-    Ok(())
+    Ok(missing)
 }

@@ -50,6 +50,11 @@ impl Repository {
         Ok((Self::at(Path::new(top)), prefix.to_owned()))
     }
 
+    /// Uses a git folder on its own. The working tree that its settings name may be gone.
+    pub(super) fn in_git_folder(folder: &Path) -> Self {
+        Self::at(folder).with("GIT_DIR", folder.to_owned()).with("GIT_WORK_TREE", folder.to_owned())
+    }
+
     pub(super) fn with(mut self, variable: &'static str, path: PathBuf) -> Self {
         self.variables.push((variable, path));
         self
@@ -81,6 +86,51 @@ impl Repository {
     /// Where it keeps a file of its own, such as `objects`.
     pub(super) fn own_file(&self, name: &str) -> io::Result<PathBuf> {
         Ok(self.top.join(self.line(&["rev-parse", "--git-path", name])?))
+    }
+
+    /// Returns the git folder that all worktrees of the repository share.
+    pub(super) fn common_folder(&self) -> io::Result<PathBuf> {
+        Ok(self.top.join(self.line(&["rev-parse", "--git-common-dir"])?))
+    }
+
+    /// Returns the hash of the tree that has no files.
+    pub(super) fn empty_tree(&self) -> io::Result<String> {
+        self.line(&["hash-object", "-t", "tree", "/dev/null"])
+    }
+
+    /// Returns the settings whose keys match `pattern`. `options` may name a file to read them from.
+    pub(super) fn settings(&self, options: &[&str], pattern: &str) -> Vec<(String, String)> {
+        let args = [&["config", "-z"], options, &["--get-regexp", pattern]].concat();
+        let listed = self.line(&args).unwrap_or_default();
+        let pairs =
+            listed.split_terminator('\0').map(|it| it.split_once('\n').unwrap_or((it, "true")));
+        pairs.map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
+    }
+
+    /// Returns the full hash of the commit that `revision` names, if the repository has it.
+    pub(super) fn resolve_commit(&self, revision: &str) -> Option<String> {
+        let resolve = |name: &str| {
+            self.line(&["rev-parse", "--verify", "--quiet", "--end-of-options", name]).ok()
+        };
+        // This takes two steps, since a name such as `:/fix` takes no suffix.
+        let commit = resolve(&format!("{}^{{commit}}", resolve(revision)?))?;
+        commit.chars().all(|digit| digit.is_ascii_hexdigit()).then_some(commit)
+    }
+
+    /// Returns advice on how to get a commit that the repository lacks.
+    pub(super) fn how_to_fetch(&self, revision: &str) -> String {
+        let is_hash = revision.len() >= 40 && revision.chars().all(|it| it.is_ascii_hexdigit());
+        let is_shallow =
+            self.line(&["rev-parse", "--is-shallow-repository"]).is_ok_and(|said| said == "true");
+        if is_hash {
+            format!("`git fetch origin {revision}` brings that commit, if the remote has it")
+        } else if is_shallow {
+            "this clone is shallow; `git fetch --unshallow --tags origin \
+             '+refs/heads/*:refs/remotes/origin/*'` brings the rest"
+                .to_owned()
+        } else {
+            "name a commit, branch or tag; `git fetch` brings those of a remote".to_owned()
+        }
     }
 
     pub(super) fn ignores(&self, path: &Path) -> bool {

@@ -17,9 +17,11 @@ pub(crate) mod program;
 pub(crate) mod rebuild;
 mod relink;
 mod rustup;
+mod scratch_clone;
 mod site;
 pub(crate) mod snapshot;
 pub(crate) mod sources;
+mod submodules;
 pub(crate) mod toolchain;
 pub(crate) mod typed;
 

@@ -41,10 +41,8 @@ impl Stage {
 
     /// Fills the index with the commit, or with nothing, and returns the name of that.
     fn load(&self, commit: Option<&str>) -> io::Result<String> {
-        let base = commit.map_or_else(
-            || self.repository.line(&["hash-object", "-t", "tree", "/dev/null"]),
-            |commit| Ok(commit.to_owned()),
-        )?;
+        let base =
+            commit.map_or_else(|| self.repository.empty_tree(), |commit| Ok(commit.to_owned()))?;
         output(&self.git(&["read-tree", "--end-of-options", &base])).map(|_| base)
     }
 }

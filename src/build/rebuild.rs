@@ -31,15 +31,19 @@ impl Builder<'_> {
             .tempdir_in(&parent)
             .cannot("create a folder in", &parent)?;
         let checkout = Checkout::new(origin, &recorded.prefix, scratch.path());
-        checkout
+        let missing = checkout
             .restore(recorded, &|name| store.source_file(name))
             .map_err(|error| error.note("without `--rebuild`, the frozen binary is used"))?;
+        // The run may have been built without them too, and the comparison of the two will tell.
+        for submodule in missing {
+            self.screen.warn(format!("{}, so it stays empty", submodule.error().message()));
+        }
         if let Some(lockfile) = provenance.lockfile.as_ref().map(|name| store.source_file(name)) {
             fs::copy(&lockfile, checkout.root.join("Cargo.lock")).cannot("copy", &lockfile)?;
         }
 
         let (mut cargo, then) = (self.cargo.clone(), &provenance.toolchain);
-        rustup::choose_for_rebuild(&mut cargo, &checkout, &then.rustc);
+        rustup::choose_for_rebuild(&mut cargo, &checkout, &then.rustc, self.screen);
         // A record without a hash of its sources is too old to list its settings.
         if provenance.source_hash.is_some() {
             cargo.env.extend(toolchain::inherited_settings().map(|name| (name, None)));

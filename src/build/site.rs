@@ -1,15 +1,16 @@
 //! Where a target is built: in the user's target folder, or in one of its own.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fs, io};
 
 use super::checkout::Checkout;
 use super::config::{Config, variable_of};
 use super::git::Repository;
 use super::lock::BuildLock;
 use super::snapshot::{Snapshot, repository_of};
+use super::submodules::UPDATE_SETTINGS;
 use super::{Builder, rustup};
 use crate::error::{Error, IoContext, Result};
 use crate::manifest::packages::{Cargo, Packages};
@@ -120,21 +121,20 @@ impl Builder<'_> {
         text.replace("{workspace}", &self.packages.root.to_string_lossy())
     }
 
+    /// Returns the full hash of the commit that `rev` names.
     pub(super) fn commit_of(&self, rev: &str) -> Result<String> {
         let here = Repository::at(&self.packages.root);
-        let resolve =
-            |name: &str| here.line(&["rev-parse", "--verify", "--quiet", "--end-of-options", name]);
-        // In two steps, since a name such as `:/fix` takes no suffix.
-        let commit = resolve(rev).and_then(|object| resolve(&format!("{object}^{{commit}}")));
-        commit
-            .ok()
-            .filter(|commit| commit.chars().all(|digit| digit.is_ascii_hexdigit()))
-            .ok_or_else(|| {
-                self.repository().err().unwrap_or_else(|| {
-                    Error::usage(format!("the repository has no revision `{rev}`"))
-                        .help("name a commit, branch or tag; `git fetch` brings those of a remote")
-                })
-            })
+        if let Some(commit) = here.resolve_commit(rev) {
+            return Ok(commit);
+        }
+        self.repository()?;
+        // A fresh clone has most branches only under their remote's name.
+        let of_remote = format!("origin/{rev}");
+        let help = match here.resolve_commit(&of_remote) {
+            Some(_) => format!("did you mean `{of_remote}`?"),
+            None => here.how_to_fetch(rev),
+        };
+        Err(Error::usage(format!("the repository has no revision `{rev}`")).help(help))
     }
 
     fn repository(&self) -> Result<(Repository, String)> {
@@ -161,26 +161,20 @@ impl Builder<'_> {
         ));
         let checkout = Checkout::new(origin.clone(), &git.prefix, &folder);
         let _lock = BuildLock::take(&parent, self.screen);
-        let edits = || {
-            Repository::at(&checkout.top).line(&[
-                "diff",
-                "--no-ext-diff",
-                "--no-color",
-                "HEAD",
-                "--",
-                ":(exclude,glob)**/Cargo.lock",
-            ])
-        };
-        let seal = folder.join("edits.patch");
-        if !fs::read_to_string(&seal).is_ok_and(|ours| edits().is_ok_and(|edits| edits == ours)) {
+        let seal_file = folder.join("seal");
+        let sealed = fs::read_to_string(&seal_file).ok();
+        if sealed.is_none() || sealed != seal(&checkout, &origin).ok() {
             files::remove(&folder)?;
-            checkout.restore(&git, &|name| PathBuf::from(name))?;
-            // Where none is committed, today's keeps the dependencies alike.
+            if let Some(missing) = checkout.restore(&git, &|name| PathBuf::from(name))?.first() {
+                return Err(missing.error());
+            }
+            // If the commit has no lock file, today's keeps the dependencies alike.
             let lockfile = checkout.root.join("Cargo.lock");
             if !lockfile.exists() {
                 let _ = fs::copy(self.packages.root.join("Cargo.lock"), lockfile);
             }
-            files::publish(&seal, edits().cannot("read", &checkout.top)?.as_bytes())?;
+            let seal = seal(&checkout, &origin).cannot("read", &checkout.top)?;
+            files::publish(&seal_file, seal.as_bytes())?;
         }
         if !checkout.root.join("Cargo.toml").exists() {
             return Err(Error::usage(format!(
@@ -192,4 +186,13 @@ impl Builder<'_> {
         let snapshot = Snapshot::of_commit(git, &origin.top, &checkout.top);
         Ok((checkout, snapshot))
     }
+}
+
+/// Returns a text that changes when a checkout must be made again: when its files are edited, or
+/// when the user changes which submodules may stay empty.
+fn seal(checkout: &Checkout, origin: &Repository) -> io::Result<String> {
+    let but_lock_files = ":(exclude,glob)**/Cargo.lock";
+    let diff = ["diff", "--no-ext-diff", "--no-color", "HEAD", "--", but_lock_files];
+    let edits = Repository::at(&checkout.top).line(&diff)?;
+    Ok(format!("{:?}\n{edits}", origin.settings(&[], UPDATE_SETTINGS)))
 }

@@ -1,10 +1,12 @@
 //! What is built and run, and what the record says of it.
 
 mod building;
+mod clones;
 mod commands;
 mod rebuilding;
 mod revisions;
 mod sources;
+mod toolchains;
 mod variants;
 
 use serde_json::Value;

@@ -102,16 +102,3 @@ fn large_files_are_checked_out() {
     project.write("src/weights.bin", "later weights");
     rebuilds_alike(&project, RUN);
 }
-
-#[test]
-#[ignore = "needs rustup, with a nightly toolchain beside the default"]
-fn a_commit_is_built_with_its_own_toolchain() {
-    let project = Project::new("[groups.main]");
-    let exp = |line: &str| project.sh(&format!("unset RUSTUP_TOOLCHAIN CARGO; cargo exp {line}"));
-    project.write("rust-toolchain.toml", "toolchain.channel = 'nightly'").commit();
-    exp("run");
-    git(&project, "git rm -q rust-toolchain.toml; git commit -qm unpin");
-    let said = exp("reproduce main --rebuild").says(&["identical"]).stderr;
-    assert!(!said.contains("warning"), "{said}");
-    assert!(project.sh("cat results/_tmp/*/main/default/exp.run.json").stdout.contains("-nightly"));
-}

@@ -134,21 +134,6 @@ fn a_revision_in_a_subfolder_finds_and_records_a_dependency_outside() {
 }
 
 #[test]
-#[ignore = "needs rustup, with a nightly toolchain beside the default"]
-fn a_revision_has_its_own_toolchain_unless_one_is_named() {
-    let project = Project::new("[groups.main]\nrev = 'HEAD~'");
-    project.write("rust-toolchain.toml", "toolchain.channel = 'nightly'").commit();
-    git(&project, "git rm -q rust-toolchain.toml; git commit -qm unpin");
-    for (choice, is_nightly) in [("", true), ("+stable", false)] {
-        project.sh(&format!("unset RUSTUP_TOOLCHAIN CARGO; cargo {choice} exp run --force"));
-        assert_eq!(
-            provenance(&project, "main/default")["rustc"].to_string().contains("nightly"),
-            is_nightly
-        );
-    }
-}
-
-#[test]
 #[ignore = "needs Slurm"]
 fn every_kind_of_program_runs_on_slurm() {
     let (project, _) = history(
