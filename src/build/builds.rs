@@ -1,11 +1,11 @@
-//! The binaries built during one command, each once.
+//! The binaries that one command builds, each only once.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use super::site::Site;
-use super::{BuildRequest, Builder, Built, Failure};
+use super::{BuildFailure, BuildRequest, Builder, Built};
 use crate::error::{Error, Result};
 use crate::manifest::target::fitted;
 use crate::model::RunName;
@@ -14,13 +14,15 @@ use crate::plan::problems::Problems;
 use crate::plan::resolve::Typing;
 use crate::sync::lock;
 
+/// Builds targets on demand, and remembers the results for the rest of the command.
 pub(crate) struct Builds<'a> {
     pub(crate) start: SystemTime,
     builder: Builder<'a>,
-    /// So that a revision is one commit throughout.
+    /// The sites are kept, so that a revision names the same commit throughout the command.
     sites: Mutex<HashMap<Target, Arc<Site>>>,
     built: Mutex<HashMap<Target, Arc<Built>>>,
-    verdicts: Mutex<HashMap<Target, Result>>,
+    /// The results of `verify`.
+    verified: Mutex<HashMap<Target, Result>>,
     failed: Mutex<HashSet<Target>>,
 }
 
@@ -31,7 +33,7 @@ impl<'a> Builds<'a> {
             builder,
             sites: Mutex::default(),
             built: Mutex::default(),
-            verdicts: Mutex::default(),
+            verified: Mutex::default(),
             failed: Mutex::default(),
         }
     }
@@ -45,7 +47,7 @@ impl<'a> Builds<'a> {
         Ok(Arc::clone(&sites[&key]))
     }
 
-    /// Finds what can be found wrong without building: a missing command, revision, feature or profile.
+    /// Checks what can be checked without building: that a command, revision, feature or profile exists.
     pub(crate) fn verify(&self, target: &Target) -> Result {
         if !target.needs_looking_up() {
             return Ok(());
@@ -58,19 +60,21 @@ impl<'a> Builds<'a> {
             fitted(target, &site.packages)?;
             site.require_profile(&target.profile)
         };
-        let mut verdicts = lock(&self.verdicts);
-        verdicts
+        let mut verified = lock(&self.verified);
+        verified
             .get(target)
             .cloned()
-            .unwrap_or_else(|| verdicts.entry(target.clone()).or_insert_with_key(look_up).clone())
+            .unwrap_or_else(|| verified.entry(target.clone()).or_insert_with_key(look_up).clone())
     }
 
+    /// Builds those of `requests` that have not been built yet.
     pub(crate) fn ensure<'t>(
         &self,
         requests: impl IntoIterator<Item = BuildRequest<'t>>,
     ) -> Result {
         let mut built = lock(&self.built);
-        // One call per package and feature set: more would unify features, and make a binary depend on the selection.
+        // Cargo is called once per package and feature set. A call for several would unify their
+        // features, and make a binary depend on which runs are selected.
         let mut calls: Vec<Vec<BuildRequest<'_>>> = Vec::new();
         for request in requests {
             let target = request.target;
@@ -99,7 +103,7 @@ impl<'a> Builds<'a> {
             let targets = call.iter().map(|request| request.target.clone());
             match self.build(&call) {
                 Ok(all) => built.extend(targets.zip(all.into_iter().map(Arc::new))),
-                Err(Failure { error, names }) => {
+                Err(BuildFailure { error, names }) => {
                     lock(&self.failed).extend(
                         targets.filter(|target| names.is_empty() || names.contains(&target.name)),
                     );
@@ -110,7 +114,7 @@ impl<'a> Builds<'a> {
         Ok(())
     }
 
-    fn build(&self, call: &[BuildRequest<'_>]) -> std::result::Result<Vec<Built>, Failure> {
+    fn build(&self, call: &[BuildRequest<'_>]) -> std::result::Result<Vec<Built>, BuildFailure> {
         let first = call[0].target;
         if first.is_command() {
             return Ok(vec![self.builder.external(first)?]);
@@ -122,7 +126,7 @@ impl<'a> Builds<'a> {
         )
     }
 
-    /// An error of `ensure`, with those of `runs` that it concerns.
+    /// Adds to an error of `ensure` the names of the `runs` whose targets failed.
     pub(crate) fn blame<'r>(
         &self,
         error: Error,
@@ -147,6 +151,7 @@ impl<'a> Builds<'a> {
         self.find(target).ok_or_else(|| Error::failure(format!("{target} was not built")))
     }
 
+    /// Returns what is known of a typed binary's parameters, which is nothing until it is built.
     pub(crate) fn typing(&self, target: &Target, is_typed: bool) -> Typing {
         let description =
             self.find(target).filter(|_| is_typed).and_then(|built| built.info.description.clone());

@@ -1,4 +1,4 @@
-//! One call of Cargo, and what its messages tell.
+//! Calling `cargo build` once, and reading its JSON messages.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ffi::OsString;
@@ -9,44 +9,30 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::{Artifact, BuildScript, Message, Package};
 
 use super::git::normal;
+use super::local_sources::LocalSources;
 use super::site::Site;
 use crate::error::{Error, IoContext, Result};
 use crate::manifest::packages::Cargo;
 use crate::model::target::Target;
 
+/// What one call of `cargo build` produced.
 #[derive(Default)]
-pub(super) struct Output {
+pub(super) struct BuildOutput {
     pub(super) has_succeeded: bool,
-    /// Another build took a binary away before it could be opened.
+    /// Whether another build took a binary away before it could be opened.
     pub(super) was_overtaken: bool,
+    /// The path and the opened file of each binary, by target name.
     pub(super) executables: HashMap<String, (PathBuf, File)>,
     /// Files that may be dynamic libraries, which `cargo clean` would take away.
     pub(super) libraries: Vec<PathBuf>,
-    /// Of the package's own build script.
+    /// `OUT_DIR` and the variables that the package's own build script sets.
     pub(super) script_env: BTreeMap<String, String>,
-    /// What was built from a folder, and not from a registry or git.
+    /// The crates that were built from a local folder, and not from a registry or git.
     pub(super) units: Vec<Artifact>,
 }
 
-/// What a binary was built from, apart from registries and git dependencies.
-#[derive(Clone, Default)]
-pub(crate) struct LocalSources {
-    pub(super) manifests: BTreeSet<PathBuf>,
-    /// With the files and folders that build scripts watch.
-    pub(super) files: BTreeSet<PathBuf>,
-}
-
-impl LocalSources {
-    /// Those files that two checkouts of one state have alike.
-    pub(super) fn compiled(&self) -> impl Iterator<Item = &PathBuf> {
-        let is_bookkeeping = |path: &Path| {
-            path.iter().any(|part| part == ".git" || part == "Cargo.toml" || part == "Cargo.lock")
-        };
-        self.files.iter().filter(move |path| !is_bookkeeping(path) && path.is_file())
-    }
-}
-
-fn call(site: &Site, verb: &str, package: &Package, profile: &str) -> Vec<OsString> {
+/// Returns the arguments with which `cargo build` and `cargo clean` begin.
+fn common_args(site: &Site, verb: &str, package: &Package, profile: &str) -> Vec<OsString> {
     let mut args = vec![
         verb.into(),
         "--manifest-path".into(),
@@ -57,15 +43,15 @@ fn call(site: &Site, verb: &str, package: &Package, profile: &str) -> Vec<OsStri
     args
 }
 
-/// `targets` differ in nothing but their names.
+/// Builds `targets`, which differ only in their names.
 pub(super) fn build(
     site: &Site,
     package: &Package,
     targets: &[Target],
     is_quiet: bool,
-) -> Result<Output> {
+) -> Result<BuildOutput> {
     let first = &targets[0];
-    let mut args = call(site, "build", package, &first.profile);
+    let mut args = common_args(site, "build", package, &first.profile);
     args.extend([
         "--message-format=json-render-diagnostics".into(),
         format!("--package={}", package.id).into(),
@@ -78,7 +64,7 @@ pub(super) fn build(
     args.extend((is_quiet || site.cargo.quiet).then(|| "--quiet".into()));
     let reader = site.cargo.command(args).reader().map_err(|cause| Cargo::missing(&cause))?;
 
-    let mut output = Output::default();
+    let mut output = BuildOutput::default();
     for message in Message::parse_stream(BufReader::new(&reader)).flatten() {
         match message {
             Message::CompilerArtifact(artifact) => {
@@ -87,7 +73,7 @@ pub(super) fn build(
                 if let Some(path) =
                     artifact.executable.clone().map(PathBuf::from).filter(|_| is_wanted)
                 {
-                    // At once, since the next build by anybody puts its own under this name.
+                    // The file is opened at once, since anybody's next build may replace it.
                     match File::open(&path) {
                         Err(cause) if cause.kind() == ErrorKind::NotFound => {
                             output.was_overtaken = true;
@@ -120,7 +106,7 @@ pub(super) fn clean(
     profile: &str,
     names: &BTreeSet<String>,
 ) -> Result {
-    let mut args = call(site, "clean", package, profile);
+    let mut args = common_args(site, "clean", package, profile);
     args.extend(
         names.iter().map(|name| format!("--package={name}").into()).chain(["--quiet".into()]),
     );
@@ -131,7 +117,7 @@ pub(super) fn clean(
     }
 }
 
-impl Output {
+impl BuildOutput {
     fn read_script(&mut self, script: BuildScript, site: &Site, package: &Package) {
         for path in script.linked_paths.iter().map(|path| path.as_str()) {
             let folder = Path::new(
@@ -147,7 +133,8 @@ impl Output {
         }
     }
 
-    /// From the dep-info files. Cargo's own for a bin or example lists all; a test or bench has only rustc's for each crate.
+    /// Reads a binary's sources from the dep-info files. For a bin or example, Cargo writes one that
+    /// lists them all. A test or bench has only those that rustc writes for each crate.
     pub(super) fn sources(&self, site: &Site, executable: &Path) -> LocalSources {
         let is_library =
             |unit: &&Artifact| unit.executable.is_none() && !unit.target.is_custom_build();
@@ -177,7 +164,7 @@ impl Output {
     }
 }
 
-/// What the first rule of a makefile depends on.
+/// Returns the prerequisites of the first rule in a makefile, which is the form of a dep-info file.
 pub(super) fn prerequisites(file: &Path) -> Vec<PathBuf> {
     let text = fs::read_to_string(file).unwrap_or_default();
     let rule = text.lines().next().and_then(|line| line.split_once(": ")).unwrap_or_default().1;

@@ -1,4 +1,4 @@
-//! How one repository's files differ from its commit, including what `git status` keeps quiet about.
+//! Finding the files that differ from a repository's commit, also those that `git status` omits.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -11,14 +11,14 @@ use crate::manifest::LOCAL_FILE;
 const MAX_UNTRACKED_FILE: u64 = 1 << 20;
 const MAX_TOTAL: u64 = 16 << 20;
 
-/// Paths are relative to the repository's top.
+/// The state of one repository's working tree. Paths are relative to the repository's top.
 #[derive(Default)]
 pub(super) struct Changes {
     pub(super) commit: Option<String>,
     pub(super) branch: Option<String>,
     pub(super) changed: Vec<Change>,
     pub(super) tracked: Vec<PathBuf>,
-    /// Those that are checked out.
+    /// The submodules that are checked out.
     pub(super) submodules: Vec<PathBuf>,
 }
 
@@ -28,13 +28,13 @@ pub(super) struct Change {
 }
 
 impl Changes {
-    /// Of what lies in `within` and not in `excluded`, which are absolute.
+    /// Reads the changes below the paths `within`, except below `excluded`. All of those are absolute.
     pub(super) fn read(
         repository: &Repository,
         within: &[PathBuf],
         excluded: &[PathBuf],
     ) -> io::Result<Self> {
-        // Neither through a symlink at its end, nor misled by one on the way.
+        // Symlinks on the way to a path are resolved, but one at its end is not.
         let resolved =
             |path: &PathBuf| Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
         let spec = |magic: &str, path: &Path| {
@@ -51,7 +51,7 @@ impl Changes {
             output(&repository.git(words.split(' ').chain(specs.iter().map(String::as_str))))
         };
         let (status, index) = rayon::join(
-            // The user's own setting may hide a submodule that has moved. Its files are read apart.
+            // The user's own setting may hide a submodule that has moved. Its files are read later.
             || {
                 ask(
                     "status --porcelain=v2 --branch --no-ahead-behind --no-renames --untracked-files=all --ignore-submodules=dirty -z --",
@@ -91,7 +91,7 @@ impl Changes {
         }
     }
 
-    /// Returns the files that git was told not to look at.
+    /// Notes the tracked files and submodules, and returns the files that git was told to overlook.
     fn read_index(&mut self, index: &[u8], top: &Path) -> Vec<PathBuf> {
         let mut unwatched = Vec::new();
         for entry in index.split(|byte| *byte == 0) {
@@ -111,7 +111,8 @@ impl Changes {
         unwatched
     }
 
-    /// The changed files that a patch has room for, and the others. Source goes first, so that stray data cannot crowd it out.
+    /// Splits the changed files into those that a patch has room for and the others. Source files go
+    /// first, so that stray data cannot crowd them out.
     pub(super) fn within_bounds(&self, top: &Path) -> (Vec<PathBuf>, Vec<PathBuf>) {
         let mut changed: Vec<_> =
             self.changed.iter().filter(|change| !self.submodules.contains(&change.path)).collect();

@@ -10,7 +10,7 @@ use super::scratch_clone;
 use super::submodules::{self, Submodule};
 use crate::error::{Error, IoContext, Result, shown};
 use crate::manifest::packages::Cargo;
-use crate::model::provenance::{Git, Tree};
+use crate::model::provenance::{Git, SourceTree};
 use crate::text::shell_word;
 
 /// A copy of the user's repository at some commit, in the target folder.
@@ -65,8 +65,11 @@ impl Checkout {
         git: &Git,
         patch_file: &dyn Fn(&str) -> PathBuf,
     ) -> Result<Vec<MissingSubmodule>> {
-        let main =
-            Tree { path: String::new(), commit: git.commit.clone(), patch: git.patch.clone() };
+        let main = SourceTree {
+            path: String::new(),
+            commit: git.commit.clone(),
+            patch: git.patch.clone(),
+        };
         let mut trees: Vec<_> = [&main]
             .into_iter()
             .chain(&git.trees)
@@ -108,7 +111,7 @@ impl Checkout {
         })
     }
 
-    /// The folders from the checkout's top down to its workspace.
+    /// Returns the folders from the checkout's top down to its workspace.
     pub(super) fn folders(&self) -> Vec<&Path> {
         let mut folders: Vec<_> =
             self.root.ancestors().take_while(|folder| folder.starts_with(&self.top)).collect();
@@ -116,8 +119,8 @@ impl Checkout {
         folders
     }
 
-    /// Makes `cargo` read the checkout's configuration in place of the working tree's, and the
-    /// machine's as ever. Call it once `cargo` has its variables.
+    /// Makes `cargo` read the checkout's configuration in place of the working tree's. Configuration
+    /// that git ignores or that lies outside the repository still applies. Set variables before this.
     pub(super) fn configure(&self, cargo: &mut Cargo) -> Result {
         cargo.folder = Some(self.origin.top.parent().unwrap_or(&self.origin.top).to_owned());
         cargo.env.extend(git::INHERITED.iter().map(|name| ((*name).to_owned(), None)));
@@ -130,10 +133,11 @@ impl Checkout {
         cargo.config_files.clear();
         for folder in self.folders() {
             let today = self.origin.top.join(folder.strip_prefix(&self.top).unwrap_or(folder));
-            let machines = || file_in(&today).filter(|file| self.origin.ignores(file));
-            cargo.config_files.extend(file_in(folder).or_else(machines));
+            let ignored_by_git = || file_in(&today).filter(|file| self.origin.ignores(file));
+            cargo.config_files.extend(file_in(folder).or_else(ignored_by_git));
         }
-        // A file that is named to Cargo wins over variables, which one that it finds does not.
+        // A file given with `--config` wins over variables, unlike one that Cargo finds by itself. So
+        // the variables that it would override are given with `--config` too.
         let config = Config::of_files(cargo, &cargo.config_files)?;
         let settings = ["profile", "build"].into_iter().flat_map(|section| config.scalars(section));
         let overridden = settings.filter(|(_, value)| !value.is_array()).filter_map(|(keys, _)| {

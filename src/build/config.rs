@@ -1,5 +1,6 @@
-//! The parts of Cargo's configuration that shape a binary or its run. Its files are found and
-//! merged here, since no crate for that follows `include`.
+//! Reading the parts of Cargo's configuration that shape a binary or its run.
+//!
+//! The files are found and merged here, since no crate for that follows `include`.
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -14,20 +15,22 @@ use crate::error::{Error, Result, shown};
 use crate::limits;
 use crate::manifest::packages::Cargo;
 
+/// Cargo's configuration files merged into one table, and the variables that override them.
 pub(super) struct Config<'a> {
     cargo: &'a Cargo,
     table: Table,
+    /// The output of `rustc -vV`.
     version: OnceCell<io::Result<String>>,
 }
 
 /// An entry of `[env]`.
-pub(super) struct Configured {
+pub(super) struct EnvEntry {
     pub(super) name: String,
     pub(super) value: String,
     pub(super) is_forced: bool,
 }
 
-/// Those that Cargo reads in `folder`, weakest first: that of its home, then from the root down.
+/// Returns the files that Cargo reads in `folder`, weakest first: its home's, then from the root down.
 fn files_for(folder: &Path, home: Option<PathBuf>) -> Vec<PathBuf> {
     let mut places: Vec<_> = folder.ancestors().map(|above| above.join(".cargo")).collect();
     places.extend(home.filter(|home| !places.contains(home)));
@@ -48,7 +51,7 @@ impl<'a> Config<'a> {
         Self::of_files(cargo, files_for(&folder, home).iter().chain(&cargo.config_files))
     }
 
-    /// `files` are weakest first.
+    /// Merges `files`, which come weakest first.
     pub(super) fn of_files<'f>(
         cargo: &'a Cargo,
         files: impl IntoIterator<Item = &'f PathBuf>,
@@ -62,7 +65,7 @@ impl<'a> Config<'a> {
         keys[1..].iter().try_fold(self.table.get(keys[0])?, |value, key| value.get(key))
     }
 
-    /// The names of the variables that we give Cargo.
+    /// Returns the names of the variables that the tool sets or removes for Cargo.
     pub(super) fn own_variables(&self) -> impl Iterator<Item = String> {
         self.cargo.env.keys().cloned()
     }
@@ -71,7 +74,7 @@ impl<'a> Config<'a> {
         Some(self.cargo.variable(name)?.to_string_lossy().into_owned())
     }
 
-    /// A setting's words in the files, followed by those in its variable.
+    /// Returns a setting's words in the files, followed by those in its variable.
     fn words(&self, keys: &[&str]) -> Vec<String> {
         let variable = self.variable(&variable_of(keys));
         // Only a list is added to; a string is replaced.
@@ -81,10 +84,10 @@ impl<'a> Config<'a> {
         words
     }
 
-    pub(super) fn env(&self) -> impl Iterator<Item = Configured> {
+    pub(super) fn env(&self) -> impl Iterator<Item = EnvEntry> {
         let entries = self.get(&["env"]).and_then(Value::as_table).into_iter().flatten();
         entries.filter_map(|(name, entry)| {
-            Some(Configured {
+            Some(EnvEntry {
                 name: name.clone(),
                 value: entry.get("value").unwrap_or(entry).as_str()?.to_owned(),
                 is_forced: is_set(entry, "force"),
@@ -92,7 +95,7 @@ impl<'a> Config<'a> {
         })
     }
 
-    /// What rustc prints when it is called with `args`.
+    /// Returns what rustc prints when it is called with `args`.
     pub(super) fn ask_rustc<A: Into<OsString>>(
         &self,
         args: impl IntoIterator<Item = A>,
@@ -119,7 +122,7 @@ impl<'a> Config<'a> {
             .unwrap_or_default())
     }
 
-    /// `build.target`: a triple, or the file that describes one.
+    /// Returns `build.target`, which is a triple or a file that describes one.
     pub(super) fn chosen_target(&self) -> Option<String> {
         let written = || words_of(self.get(&["build", "target"])?).into_iter().next();
         self.variable("CARGO_BUILD_TARGET").or_else(written).filter(|name| name != "host-tuple")
@@ -180,7 +183,8 @@ impl<'a> Config<'a> {
         Ok(if first == plain { first } else { or_general(self.target_rustflags(&first)?) })
     }
 
-    /// What `cargo run` would put before the binary. Calls rustc only if some target has a runner.
+    /// Returns the words that `cargo run` would put before the binary. Rustc is called only if some
+    /// target has a runner.
     pub(super) fn runner(&self) -> Result<Vec<String>> {
         let is_written =
             self.scalars("target").iter().any(|(keys, _)| keys.last() == Some(&"runner"));
@@ -201,7 +205,7 @@ impl<'a> Config<'a> {
         Ok(matching.first().copied().map(words_of).unwrap_or_default())
     }
 
-    /// Every value below `section` that is no table, with its keys.
+    /// Returns every value below `section` that is not a table, with the keys that lead to it.
     pub(super) fn scalars<'s>(&'s self, section: &'s str) -> Vec<(Vec<&'s str>, &'s Value)> {
         let mut open: Vec<_> =
             self.get(&[section]).map(|value| (vec![section], value)).into_iter().collect();
@@ -218,7 +222,7 @@ impl<'a> Config<'a> {
     }
 }
 
-/// The variable that stands for a setting.
+/// Returns the name of the variable that overrides a setting.
 pub(super) fn variable_of(keys: &[&str]) -> String {
     format!("CARGO_{}", keys.join("_").to_uppercase().replace(['-', '.'], "_"))
 }
@@ -242,7 +246,7 @@ fn words_of(value: &Value) -> Vec<String> {
     }
 }
 
-/// An older Cargo passes over the key in silence.
+/// Returns whether this Cargo knows the key `include`. An older one silently ignores it.
 fn follows_includes(cargo: &Cargo) -> bool {
     const FIRST_TO_FOLLOW: u32 = 94;
     let program = cargo.variable("CARGO").unwrap_or_else(|| "cargo".into());
@@ -251,7 +255,7 @@ fn follows_includes(cargo: &Cargo) -> bool {
     minor.is_none_or(|minor| minor >= FIRST_TO_FOLLOW)
 }
 
-/// What a file includes is weaker than the file itself.
+/// Merges `file` over `merged`. The files that it includes are weaker than the file itself.
 fn read_into(merged: &mut Table, cargo: &Cargo, file: &Path, depth: usize) -> Result {
     let failed = |cause: &dyn std::fmt::Display| {
         Error::usage(format!("cannot read Cargo's configuration {}: {cause}", shown(file)))
@@ -274,7 +278,7 @@ fn read_into(merged: &mut Table, cargo: &Cargo, file: &Path, depth: usize) -> Re
     Ok(())
 }
 
-/// After merging, nobody knows which file a relative path came from.
+/// Makes relative paths absolute, since after merging nobody knows which file they came from.
 fn anchor_paths(table: &mut Table, root: &Path) {
     let anchor = |value: &mut Value| {
         if let Value::String(path) = value {

@@ -10,11 +10,12 @@ use super::config::Config;
 use crate::manifest::packages::Cargo;
 use crate::platform::{Environment, LIBRARY_PATH};
 
+/// An environment variable for a program.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Variable {
     name: String,
     value: String,
-    /// Otherwise a value in the launcher's own environment wins.
+    /// Whether the value wins over one in the launcher's own environment.
     is_forced: bool,
 }
 
@@ -24,6 +25,7 @@ impl Variable {
     }
 }
 
+/// Returns the variables of Cargo's `[env]` table, and those that describe the package.
 pub(super) fn variables(package: Option<&Package>, config: &Config<'_>) -> Vec<Variable> {
     let configured = config.env().map(|entry| Variable {
         name: entry.name,
@@ -64,13 +66,14 @@ fn of_package(package: &Package) -> [(String, String); 17] {
     .map(|(name, value)| (name.to_owned(), value))
 }
 
+/// Returns the value that a program would see, from `variables` or the launcher's environment.
 pub(super) fn value(variables: &[Variable], name: &str) -> Option<String> {
     let inherited = env::var(name).ok();
     let wins = |it: &&Variable| it.name == name && (it.is_forced || inherited.is_none());
     variables.iter().rfind(wins).map(|variable| variable.value.clone()).or(inherited)
 }
 
-/// `bundle` is the folder that holds the binary's `bin` and `lib`.
+/// Returns the environment for a frozen binary. `bundle` is the folder with its `bin` and `lib`.
 pub(super) fn of_binary(variables: &[Variable], bundle: &Path) -> Environment {
     let mut environment = Environment::default();
     let mut inherited = env::var_os(LIBRARY_PATH);

@@ -1,4 +1,4 @@
-//! A `command`: a program that Cargo does not build, and that is run where it lies.
+//! Finding and hashing a `command`, a program that Cargo does not build and that is not copied.
 
 use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
@@ -13,7 +13,7 @@ use crate::store::files;
 use crate::store::frozen::Bundle;
 
 impl Builder<'_> {
-    /// A bare name is looked for on the PATH, and a relative path starts at the workspace.
+    /// Finds the command. A bare name is looked for on the PATH, and a relative path in the workspace.
     pub(super) fn locate(&self, target: &Target) -> Result<PathBuf> {
         let root = &self.packages.root;
         let word = self.in_workspace(target.command.first().map_or("", String::as_str));
@@ -38,7 +38,7 @@ impl Builder<'_> {
         }
     }
 
-    /// It is hashed again only if its file has changed.
+    /// Returns the command's path and hash. The file is hashed again only if it has changed.
     pub(super) fn examine(&self, target: &Target) -> Result<(PathBuf, BinaryInfo)> {
         let path = self.locate(target)?;
         let (stamp, cache) =
@@ -49,7 +49,7 @@ impl Builder<'_> {
         }
         let info =
             BinaryInfo { stamp, hash: hash(&path).cannot("read", &path)?, ..BinaryInfo::default() };
-        // Only a cache.
+        // This is only a cache, so a failure to write it does no harm.
         let _ = self.own_folder("").and_then(|_| files::publish(&cache, &files::to_json(&info)));
         Ok((path, info))
     }
@@ -66,12 +66,12 @@ impl Builder<'_> {
     }
 }
 
-/// Changes whenever the file does, even if its date is put back.
+/// Returns a text that changes whenever the file does, even if its date is put back.
 pub(super) fn stamp(file: &Metadata) -> String {
     format!("{} {} {}.{}", file.ino(), file.len(), file.ctime(), file.ctime_nsec())
 }
 
-/// The start of what `b3sum` prints.
+/// Returns the first 32 digits of the file's hash, as `b3sum` prints it.
 pub(super) fn hash(path: &Path) -> std::io::Result<String> {
     Ok(blake3::Hasher::new().update_reader(File::open(path)?)?.finalize().to_hex()[..32].to_owned())
 }

@@ -1,4 +1,4 @@
-//! Whether what Cargo calls fresh was really built from this source.
+//! Checking that what Cargo calls fresh was really built from the present source.
 //!
 //! Cargo compares dates. It misses a file that came back with an old one, and it takes another
 //! worktree's build for ours if the two share a target folder. So we note, for each local crate
@@ -14,8 +14,9 @@ use std::time::SystemTime;
 use cargo_metadata::Artifact;
 use serde::{Deserialize, Serialize};
 
-use super::cargo::{self, LocalSources, Output, prerequisites};
+use super::cargo::{self, BuildOutput, prerequisites};
 use super::config::Config;
+use super::local_sources::LocalSources;
 use super::site::Site;
 use super::stamp;
 use crate::error::{Error, Result, shown};
@@ -25,45 +26,45 @@ use crate::store::files;
 use crate::store::frozen::Bundle;
 use crate::text::{digest, some_of};
 
-/// Calls of Cargo, after which somebody else must be building all the time.
+/// After this many calls of Cargo, somebody else must be building all the time.
 const TRIES: usize = 8;
 
-/// Seconds and nanoseconds.
-type Time = (i64, i64);
+/// A file's time, as seconds and nanoseconds.
+type FileTime = (i64, i64);
 
-/// What we saw built. The date of the note's own file says when.
+/// The record of a crate that the tool saw compiled. The date of the note's own file says when.
 #[derive(Serialize, Deserialize)]
-struct Note {
+struct BuildNote {
     manifest: PathBuf,
     stamp: String,
     /// Across file systems Cargo copies a binary anew at each call, which changes its stamp.
     hash: String,
 }
 
-/// One crate of one call.
-struct Unit<'a> {
+/// A local crate, as one call of Cargo reported it.
+struct LocalCrate<'a> {
     artifact: &'a Artifact,
     file: File,
     note_file: PathBuf,
     is_executable: bool,
 }
 
-/// Builds until Cargo's answer can be trusted. `start` is now, by the file system's clock.
+/// Builds until Cargo's answer can be trusted. `start` is the present time by the file system's clock.
 pub(super) fn build(
     site: &Site,
     package: &cargo_metadata::Package,
     targets: &[Target],
     start: Option<SystemTime>,
     screen: &'static dyn Screen,
-) -> Result<Output> {
-    let is_private = is_private(site, targets);
+) -> Result<BuildOutput> {
+    let is_unshared = is_unshared(site, targets);
     let mut unconfirmed = None;
     for _ in 0..TRIES {
         let output = cargo::build(site, package, targets, unconfirmed.is_some())?;
-        let units = units(site, &output, &targets[0]);
+        let local_crates = local_crates(site, &output, &targets[0]);
         let (compiled, taken): (Vec<_>, Vec<_>) =
-            units.iter().partition(|unit| unit.is_compiled_since(start));
-        compiled.into_iter().for_each(Unit::note);
+            local_crates.iter().partition(|built| built.is_compiled_since(start));
+        compiled.into_iter().for_each(LocalCrate::write_note);
         if !output.has_succeeded {
             return Ok(output);
         }
@@ -72,13 +73,13 @@ pub(super) fn build(
         }
         let sources = output.executables.values().map(|(path, _)| output.sources(site, path));
         let dates: Vec<_> =
-            sources.flat_map(|sources| dates(&sources, &site.packages.root)).collect();
-        let noted: Vec<_> = taken.into_iter().map(|unit| (unit, unit.noted())).collect();
+            sources.flat_map(|sources| backdated(&sources, &site.packages.root)).collect();
+        let noted: Vec<_> = taken.into_iter().map(|built| (built, built.read_note())).collect();
         let doubts: Vec<_> = noted
             .iter()
-            .filter_map(|(unit, noted)| {
-                let why = unit.doubt(noted.as_ref(), &dates, site, is_private)?;
-                Some((unit.package().unwrap_or_else(|| package.name.to_string()), why))
+            .filter_map(|(built, note)| {
+                let why = built.reason_to_rebuild(note.as_ref(), &dates, site, is_unshared)?;
+                Some((built.package().unwrap_or_else(|| package.name.to_string()), why))
             })
             .collect();
         if let Some((_, why)) = doubts.first() {
@@ -93,11 +94,11 @@ pub(super) fn build(
         }
         // A binary that we have never seen may be that of a plain `cargo build` which came just after ours.
         let unknown: Vec<_> =
-            noted.iter().filter(|(_, noted)| noted.is_none()).map(|(unit, _)| *unit).collect();
+            noted.iter().filter(|(_, note)| note.is_none()).map(|(built, _)| *built).collect();
         let hashes: BTreeSet<_> =
-            unknown.iter().filter(|unit| unit.is_executable).map(|unit| unit.hash()).collect();
+            unknown.iter().filter(|built| built.is_executable).map(|built| built.hash()).collect();
         if hashes.is_empty() || unconfirmed.as_ref() == Some(&hashes) {
-            unknown.into_iter().for_each(Unit::note);
+            unknown.into_iter().for_each(LocalCrate::write_note);
             return Ok(output);
         }
         unconfirmed = Some(hashes);
@@ -106,8 +107,9 @@ pub(super) fn build(
         .help("wait for them, or set CARGO_TARGET_DIR to a folder of its own"))
 }
 
-/// Whether a build that we did not see can be taken for this workspace's.
-fn is_private(site: &Site, targets: &[Target]) -> bool {
+/// Returns whether the target folder is this workspace's alone, so that a build that the tool did
+/// not see can be trusted to be of this workspace.
+fn is_unshared(site: &Site, targets: &[Target]) -> bool {
     let packages = &site.packages;
     let triple = Config::load(&site.cargo)
         .ok()
@@ -133,8 +135,8 @@ fn is_private(site: &Site, targets: &[Target]) -> bool {
         && targets.iter().all(is_ours)
 }
 
-fn units<'a>(site: &Site, output: &'a Output, target: &Target) -> Vec<Unit<'a>> {
-    let unit = |artifact: &'a Artifact| {
+fn local_crates<'a>(site: &Site, output: &'a BuildOutput, target: &Target) -> Vec<LocalCrate<'a>> {
+    let built = |artifact: &'a Artifact| {
         let path = artifact.executable.as_ref().or(artifact.filenames.first())?;
         let opened = output.executables.values().find(|(opened, _)| opened == path);
         // All variants of a binary have one path.
@@ -144,22 +146,23 @@ fn units<'a>(site: &Site, output: &'a Output, target: &Target) -> Vec<Unit<'a>> 
             target.no_default_features,
         ));
         let name = digest(files::to_json(&(path, &artifact.features, variant)), 24);
-        Some(Unit {
+        Some(LocalCrate {
             artifact,
             file: opened.map_or_else(|| File::open(path), |(_, file)| file.try_clone()).ok()?,
             note_file: site.packages.build_dir.join("cargo-exp/units").join(name),
             is_executable: opened.is_some(),
         })
     };
-    output.units.iter().filter_map(unit).collect()
+    output.units.iter().filter_map(built).collect()
 }
 
-fn modified(metadata: &Metadata) -> Time {
+fn modified(metadata: &Metadata) -> FileTime {
     (metadata.mtime(), metadata.mtime_nsec())
 }
 
-/// Each source's date, and when it really changed. A folder or link on the way may have been swapped too.
-fn dates(sources: &LocalSources, root: &Path) -> Vec<(PathBuf, Time, Time)> {
+/// Returns the sources whose date is older than their last change, with both of those times. The
+/// folders and links on the way to them are included, since those can be swapped too.
+fn backdated(sources: &LocalSources, root: &Path) -> Vec<(PathBuf, FileTime, FileTime)> {
     let above = sources
         .files
         .iter()
@@ -179,7 +182,7 @@ fn dates(sources: &LocalSources, root: &Path) -> Vec<(PathBuf, Time, Time)> {
     paths.into_iter().filter_map(dated).filter(|(_, date, changed)| date < changed).collect()
 }
 
-impl Unit<'_> {
+impl LocalCrate<'_> {
     fn is_compiled_since(&self, start: Option<SystemTime>) -> bool {
         let date = self.file.metadata().and_then(|metadata| metadata.modified()).ok();
         !self.artifact.fresh && (!self.is_executable || date >= start)
@@ -190,18 +193,19 @@ impl Unit<'_> {
         file.and_then(|file| Bundle::hash_of(&file)).unwrap_or_default()
     }
 
-    fn note(&self) {
-        let note = Note {
+    fn write_note(&self) {
+        let note = BuildNote {
             manifest: self.artifact.manifest_path.clone().into(),
             stamp: stamp(&self.file),
             hash: self.hash(),
         };
-        // Without it, the crate counts as somebody else's build.
+        // If the note cannot be written, the crate counts as somebody else's build.
         let _ = files::publish(&self.note_file, &files::to_json(&note));
     }
 
-    fn noted(&self) -> Option<(Note, Time)> {
-        let note: Note = files::read_json(&self.note_file)?;
+    /// Returns the note on this very file, and when that was written.
+    fn read_note(&self) -> Option<(BuildNote, FileTime)> {
+        let note: BuildNote = files::read_json(&self.note_file)?;
         let time = modified(&self.note_file.metadata().ok()?);
         (note.stamp == stamp(&self.file) || note.hash == self.hash()).then_some((note, time))
     }
@@ -212,16 +216,16 @@ impl Unit<'_> {
         Some(manifest.get("package")?.get("name")?.as_str()?.to_owned())
     }
 
-    /// Why it may not be a build of today's source.
-    fn doubt(
+    /// Returns why the crate may not be a build of the present source.
+    fn reason_to_rebuild(
         &self,
-        noted: Option<&(Note, Time)>,
-        dates: &[(PathBuf, Time, Time)],
+        note: Option<&(BuildNote, FileTime)>,
+        dates: &[(PathBuf, FileTime, FileTime)],
         site: &Site,
-        is_private: bool,
+        is_unshared: bool,
     ) -> Option<String> {
         let manifest = self.artifact.manifest_path.as_std_path();
-        let built = match noted {
+        let build_time = match note {
             Some((note, _)) if note.manifest != manifest => {
                 return Some(format!(
                     "the target folder holds a build of {}",
@@ -230,7 +234,7 @@ impl Unit<'_> {
             }
             Some((_, time)) => *time,
             // Cargo tells packages outside the workspace apart by their full paths.
-            None if is_private || !manifest.starts_with(&site.packages.root) => {
+            None if is_unshared || !manifest.starts_with(&site.packages.root) => {
                 modified(&self.file.metadata().ok()?)
             }
             None => {
@@ -241,7 +245,7 @@ impl Unit<'_> {
             }
         };
         let (path, ..) =
-            dates.iter().find(|(_, date, changed)| *date <= built && built < *changed)?;
+            dates.iter().find(|(_, date, changed)| *date <= build_time && build_time < *changed)?;
         Some(format!("{} changed without getting a newer date", shown(path)))
     }
 }

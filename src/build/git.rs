@@ -1,4 +1,4 @@
-//! Calling git on the repository that a folder lies in, whatever called us.
+//! Calling git on a given repository, whatever variables the tool itself was started with.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -7,8 +7,8 @@ use std::path::{Component, Path, PathBuf};
 
 use crate::platform;
 
-/// Hooks and `git rebase --exec` set these. They would turn our calls on the user's own
-/// repository and index, or change how our paths and patches are read.
+/// The variables that hooks and `git rebase --exec` set. They would direct our calls at the user's
+/// own repository and index, or change how our paths and patches are read.
 pub(super) const INHERITED: &[&str] = &[
     "GIT_ALTERNATE_OBJECT_DIRECTORIES",
     "GIT_ATTR_SOURCE",
@@ -31,7 +31,7 @@ pub(super) const INHERITED: &[&str] = &[
     "GIT_WORK_TREE",
 ];
 
-/// Git, in one folder.
+/// A folder in which to call git, and the variables to call it with.
 #[derive(Clone)]
 pub(super) struct Repository {
     pub(super) top: PathBuf,
@@ -43,7 +43,7 @@ impl Repository {
         Self { top: top.to_owned(), variables: Vec::new() }
     }
 
-    /// The one that holds `folder`, and the folder's path in it.
+    /// Returns the repository that holds `folder`, and the folder's path in it.
     pub(super) fn around(folder: &Path) -> io::Result<(Self, String)> {
         let places = Self::at(folder).line(&["rev-parse", "--show-toplevel", "--show-prefix"])?;
         let (top, prefix) = places.split_once('\n').unwrap_or((&places, ""));
@@ -64,7 +64,7 @@ impl Repository {
         &self,
         args: impl IntoIterator<Item = A>,
     ) -> duct::Expression {
-        // In duct, the first word on a variable stands.
+        // In duct the first change to a variable wins, so ours come before the removals.
         let command = platform::command("git", args).dir(&self.top);
         let command =
             self.variables.iter().fold(command, |command, (name, path)| command.env(name, path));
@@ -78,12 +78,13 @@ impl Repository {
             .unchecked()
     }
 
+    /// Calls git, and returns its output without the final newline.
     pub(super) fn line(&self, args: &[&str]) -> io::Result<String> {
         output(&self.git(args))
             .map(|bytes| String::from_utf8_lossy(&bytes).trim_end_matches('\n').to_owned())
     }
 
-    /// Where it keeps a file of its own, such as `objects`.
+    /// Returns the path of a file in the git folder, such as `objects`.
     pub(super) fn own_file(&self, name: &str) -> io::Result<PathBuf> {
         Ok(self.top.join(self.line(&["rev-parse", "--git-path", name])?))
     }
@@ -143,7 +144,7 @@ impl Repository {
         .is_ok()
     }
 
-    /// `origin`, or else the first.
+    /// Returns the URL of `origin`, or else of the first remote, without credentials.
     pub(super) fn remote(&self) -> Option<String> {
         let remotes = self.line(&["config", "--get-regexp", r"^remote\..*\.url$"]).ok()?;
         let chosen = remotes
@@ -154,7 +155,7 @@ impl Repository {
     }
 }
 
-/// Its standard output, or else what it complained of.
+/// Runs `command` and returns its standard output. If it fails, its standard error is the error.
 pub(super) fn output(command: &duct::Expression) -> io::Result<Vec<u8>> {
     let output = command.run()?;
     if output.status.success() {
@@ -168,7 +169,7 @@ pub(super) fn path_of(bytes: &[u8]) -> PathBuf {
     OsStr::from_bytes(bytes).into()
 }
 
-/// Without `.` and `..`, as Cargo reads a dependency's path.
+/// Removes `.` and `..` without following symlinks, as Cargo does with a dependency's path.
 pub(super) fn normal(path: &Path) -> PathBuf {
     let mut normal = PathBuf::new();
     for part in path.components() {
@@ -181,7 +182,7 @@ pub(super) fn normal(path: &Path) -> PathBuf {
     normal
 }
 
-/// The way from one absolute folder to another.
+/// Returns the relative path from one absolute folder to another.
 pub(super) fn relative(from: &Path, to: &Path) -> PathBuf {
     let shared = from.iter().zip(to).take_while(|(left, right)| left == right).count();
     from.iter().skip(shared).map(|_| OsStr::new("..")).chain(to.iter().skip(shared)).collect()

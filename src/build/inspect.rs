@@ -1,12 +1,13 @@
-//! From what Cargo built to what we freeze and record.
+//! Finding the files to freeze and the facts to record for a binary that Cargo has built.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::cargo::{LocalSources, Output};
+use super::cargo::BuildOutput;
 use super::config::Config;
 use super::environment::{self, Variable};
+use super::local_sources::LocalSources;
 use super::site::Site;
 use super::{BinaryInfo, BuildRequest, Built, libraries, stamp, typed};
 use crate::error::{Error, IoContext, Result};
@@ -15,11 +16,11 @@ use crate::store::files;
 use crate::store::frozen::Bundle;
 use crate::text::digest;
 
-/// `cache` is the file that keeps its `BinaryInfo`.
+/// Describes the binary of `request` in `output`. `cache` is the file that keeps its `BinaryInfo`.
 pub(super) fn inspect(
     site: &Site,
     request: BuildRequest<'_>,
-    output: &Output,
+    output: &BuildOutput,
     cache: Option<&Path>,
 ) -> Result<Built> {
     let BuildRequest { target, is_typed } = request;
@@ -28,17 +29,8 @@ pub(super) fn inspect(
         .get(&target.name)
         .ok_or_else(|| Error::usage(format!("{target} is not an executable")))?;
     let config = Config::load(&site.cargo)?;
-    let linked = libraries::by_name(output.libraries.iter().cloned());
-    let folders = libraries::profile_folders(site, executable);
-    let nearby = libraries::in_folders(folders.clone());
-    let stamps = linked
-        .iter()
-        .chain(&nearby)
-        .filter_map(|path| File::open(path).ok())
-        .map(|file| stamp(&file));
-    let stamp = digest(stamps.fold(stamp(file), |all, next| all + &next), 32);
-    let sources = output.sources(site, executable);
-    let commit = site.revision.as_ref().and_then(|revision| revision.git().commit);
+    let candidates = LibraryCandidates::find(site, output, executable);
+    let (stamp, sources) = (candidates.stamp_with(file), output.sources(site, executable));
 
     let is_current =
         |info: &BinaryInfo| info.stamp == stamp && info.libraries.iter().all(|path| path.exists());
@@ -48,43 +40,29 @@ pub(super) fn inspect(
         info
     } else {
         let toolchain = Toolchain::detect(&config)?;
-        let deps = libraries::in_folders(folders.iter().map(|folder| folder.join("deps")));
-        let users = linked.iter().chain([executable]).cloned().collect();
-        let named = libraries::named_by(users, libraries::by_name(deps.into_iter().chain(nearby)));
-        let mut libraries = libraries::by_name(named.into_iter().chain(linked));
+        let mut libraries = candidates.used_by(executable);
         libraries.extend(toolchain.standard_library_of(executable, &config));
-        BinaryInfo {
-            stamp,
-            libraries,
-            toolchain,
-            source_hash: Some(hash_of(&sources)),
-            ..BinaryInfo::default()
-        }
+        let source_hash = Some(hash_of(&sources));
+        BinaryInfo { stamp, libraries, source_hash, toolchain, ..BinaryInfo::default() }
     };
-    let inside =
-        |folder: &str, path: &Path| Path::new(folder).join(path.file_name().unwrap_or_default());
-    let mut opened =
-        vec![(Path::new("bin").join(&target.name), file.try_clone().cannot("open", executable)?)];
-    for path in &info.libraries {
-        opened.push((inside("lib", path), File::open(path).cannot("open", path)?));
-    }
-    let generated =
-        output.script_env.get("OUT_DIR").and_then(|folder| libraries::generated(Path::new(folder)));
-    let generated =
-        generated.and_then(|files| Some(Bundle { hash: Bundle::hash_of(&files).ok()?, files }));
+    let binary =
+        (Path::new("bin").join(&target.name), file.try_clone().cannot("open", executable)?);
+    let opened = with_libraries(binary, &info.libraries)?;
     if info.hash.is_empty() {
         let hash = Bundle::hash_of(&opened).cannot("read", executable)?;
-        // A name that has moved makes its runs stale, even if the code is the same.
+        // A revision that has moved makes its runs stale, even if the code is the same.
+        let commit = site.revision.as_ref().and_then(|revision| revision.git().commit);
         info.hash = commit.map_or(hash.clone(), |commit| format!("{commit:.12}{hash:.20}"));
     }
 
-    let package = site.packages.named(&target.package);
-    let mut env = environment::variables(package, &config);
+    let mut env = environment::variables(site.packages.named(&target.package), &config);
     env.extend(output.script_env.iter().map(|(name, value)| Variable::forced(name, value)));
-
     let mut built = Built {
         bundle: Bundle { hash: info.hash.clone(), files: opened },
-        generated,
+        generated: output
+            .script_env
+            .get("OUT_DIR")
+            .and_then(|it| libraries::generated(it.as_ref())),
         env,
         variables: output.script_env.clone(),
         runner: config.runner()?,
@@ -99,13 +77,58 @@ pub(super) fn inspect(
         if is_typed {
             built.info.description = Some(Arc::new(typed::describe(&built, target)?));
         }
-        // Only a cache.
+        // This is only a cache, so a failure to write it does no harm.
         let _ = cache.map(|cache| files::publish(cache, &files::to_json(&built.info)));
     }
     Ok(built)
 }
 
-/// Of the contents alone, which a checkout elsewhere has too.
+/// The dynamic libraries in the target folder that a binary may use.
+struct LibraryCandidates {
+    /// The libraries that Cargo named in this build, which are always frozen.
+    linked: Vec<PathBuf>,
+    profile_folders: Vec<PathBuf>,
+    /// The libraries that lie in the profile's folders.
+    nearby: Vec<PathBuf>,
+}
+
+impl LibraryCandidates {
+    fn find(site: &Site, output: &BuildOutput, executable: &Path) -> Self {
+        let profile_folders = libraries::profile_folders(site, executable);
+        Self {
+            linked: libraries::by_name(output.libraries.iter().cloned()),
+            nearby: libraries::in_folders(profile_folders.clone()),
+            profile_folders,
+        }
+    }
+
+    /// Returns a text that changes when `binary` or one of these libraries does.
+    fn stamp_with(&self, binary: &File) -> String {
+        let opened =
+            self.linked.iter().chain(&self.nearby).filter_map(|path| File::open(path).ok());
+        digest(opened.fold(stamp(binary), |all, library| all + &stamp(&library)), 32)
+    }
+
+    fn used_by(self, executable: &Path) -> Vec<PathBuf> {
+        let Self { linked, profile_folders, nearby } = self;
+        let deps = libraries::in_folders(profile_folders.iter().map(|folder| folder.join("deps")));
+        let users = linked.iter().cloned().chain([executable.to_owned()]).collect();
+        let named = libraries::named_by(users, libraries::by_name(deps.into_iter().chain(nearby)));
+        libraries::by_name(named.into_iter().chain(linked))
+    }
+}
+
+/// Returns the files of a bundle, each opened and with its path in the bundle.
+fn with_libraries(binary: (PathBuf, File), libraries: &[PathBuf]) -> Result<Vec<(PathBuf, File)>> {
+    let mut opened = vec![binary];
+    for path in libraries {
+        let name = Path::new("lib").join(path.file_name().unwrap_or_default());
+        opened.push((name, File::open(path).cannot("open", path)?));
+    }
+    Ok(opened)
+}
+
+/// Hashes the sources' contents and not their paths, so that a checkout elsewhere gets the same hash.
 fn hash_of(sources: &LocalSources) -> String {
     let hash = |path: &PathBuf| {
         Some(

@@ -1,4 +1,4 @@
-//! The files in the target folder that a binary uses when it runs.
+//! Finding the dynamic libraries and generated files that a binary uses when it runs.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -8,7 +8,7 @@ use super::site::Site;
 use crate::store::files;
 use crate::store::frozen::Bundle;
 
-/// Beyond these, an `OUT_DIR` holds the makings of a native library, not data for the run.
+/// Beyond these bounds, an `OUT_DIR` holds the makings of a native library, not data for the run.
 const MAX_GENERATED_FILES: usize = 32;
 const MAX_GENERATED_BYTES: u64 = 16 << 20;
 
@@ -20,7 +20,8 @@ fn is_dynamic(path: &Path) -> bool {
     name_of(path).split('.').skip(1).any(|part| part == "so" || part == "dylib") && path.is_file()
 }
 
-/// The dynamic ones, each name once and in order, so that no hash depends on how Cargo finished things.
+/// Returns the dynamic libraries among `paths`, each name once. They are sorted, so that no hash
+/// depends on the order in which Cargo finished them.
 pub(super) fn by_name(paths: impl IntoIterator<Item = PathBuf>) -> Vec<PathBuf> {
     let named: BTreeMap<_, _> = paths
         .into_iter()
@@ -30,7 +31,8 @@ pub(super) fn by_name(paths: impl IntoIterator<Item = PathBuf>) -> Vec<PathBuf> 
     named.into_values().collect()
 }
 
-/// The profile's folder in the build folder and in the target folder. `cargo run` has them, and their `deps`, searched.
+/// Returns the profile's folder in the build folder and in the target folder. `cargo run` puts
+/// these and their `deps` on the library path.
 pub(super) fn profile_folders(site: &Site, executable: &Path) -> Vec<PathBuf> {
     let roots = [&site.packages.build_dir, &site.packages.target_dir];
     let inside = roots.iter().filter_map(|root| executable.parent()?.strip_prefix(root).ok());
@@ -49,7 +51,8 @@ pub(super) fn in_folders(folders: impl IntoIterator<Item = PathBuf>) -> Vec<Path
     by_name(folders.into_iter().flat_map(|folder| files::paths_in(&folder)))
 }
 
-/// Those of `candidates` that one of `users` names, or another library that is named.
+/// Returns the `candidates` whose names occur in the bytes of one of `users`, or of another library
+/// that is found in this way.
 pub(super) fn named_by(mut users: Vec<PathBuf>, mut candidates: Vec<PathBuf>) -> Vec<PathBuf> {
     let mut named = Vec::new();
     while let Some(user) = users.pop().filter(|_| !candidates.is_empty()) {
@@ -57,7 +60,8 @@ pub(super) fn named_by(mut users: Vec<PathBuf>, mut candidates: Vec<PathBuf>) ->
         let is_named = |library: &mut PathBuf| {
             let name = name_of(library);
             let bare = name.trim_start_matches("lib").split('.').next().unwrap_or_default();
-            // A program may put a name together to load it. Cargo's own have dep-info beside them, and come and go with other builds.
+            // A program may load a library by its bare name. Libraries that Cargo built, which have
+            // dep-info beside them, come and go with other builds and must be named in full.
             let is_cargos =
                 [library.with_extension("d"), library.with_file_name(format!("{bare}.d"))]
                     .iter()
@@ -72,8 +76,8 @@ pub(super) fn named_by(mut users: Vec<PathBuf>, mut candidates: Vec<PathBuf>) ->
     named
 }
 
-/// The files of an `OUT_DIR`, if it has any and is small. Their hash is left to the caller.
-pub(super) fn generated(folder: &Path) -> Option<Vec<(PathBuf, File)>> {
+/// Returns the files of an `OUT_DIR`, if it has any and is small.
+pub(super) fn generated(folder: &Path) -> Option<Bundle> {
     let entries = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter().flatten();
     let paths: Vec<_> = entries
         .map(walkdir::DirEntry::into_path)
@@ -85,12 +89,8 @@ pub(super) fn generated(folder: &Path) -> Option<Vec<(PathBuf, File)>> {
     if !(1..=MAX_GENERATED_FILES).contains(&paths.len()) || size > MAX_GENERATED_BYTES {
         return None;
     }
-    paths
-        .iter()
-        .map(|path| Some((path.strip_prefix(folder).ok()?.to_owned(), File::open(path).ok()?)))
-        .collect()
-}
-
-pub(super) fn hash_of_generated(folder: &Path) -> Option<String> {
-    Bundle::hash_of(&generated(folder)?).ok()
+    let open =
+        |path: &PathBuf| Some((path.strip_prefix(folder).ok()?.to_owned(), File::open(path).ok()?));
+    let files: Vec<_> = paths.iter().map(open).collect::<Option<_>>()?;
+    Some(Bundle { hash: Bundle::hash_of(&files).ok()?, files })
 }

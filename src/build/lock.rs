@@ -1,4 +1,6 @@
-//! One launcher at a time in a target folder. Cargo's own lock is gone before we have opened what it built.
+//! A lock that lets one launcher at a time build in a target folder.
+//!
+//! Cargo's own lock is released before the tool has opened what Cargo built.
 
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
@@ -8,7 +10,8 @@ use std::time::SystemTime;
 use crate::error::{IoContext, Result, shown};
 use crate::model::screen::Screen;
 
-/// Released when dropped. Where a folder cannot be written or locked, it holds nothing, like Cargo's.
+/// The lock is released when this is dropped. In a folder that cannot be written or locked, the
+/// build goes on without one, as Cargo's does.
 pub(super) struct BuildLock(Option<File>);
 
 impl BuildLock {
@@ -23,14 +26,14 @@ impl BuildLock {
         Self(file)
     }
 
-    /// By the clock of the file system, which may be another machine's.
+    /// Returns the present time by the clock of the file system, which may be another machine's.
     pub(super) fn now(&self) -> Option<SystemTime> {
         let mut file = self.0.as_ref()?;
         file.write_all(b"\n").and_then(|()| file.metadata()?.modified()).ok()
     }
 }
 
-/// Our part of a target folder, made if need be.
+/// Returns the tool's part of a target folder, and creates it if need be.
 pub(super) fn folder_in(target_dir: &Path) -> Result<PathBuf> {
     let (folder, is_first) = (target_dir.join("cargo-exp"), !target_dir.exists());
     fs::create_dir_all(&folder).cannot("create", &folder)?;

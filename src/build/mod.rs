@@ -1,4 +1,11 @@
-//! Builds binaries with Cargo, and learns what made them.
+//! Building the programs that runs execute, and finding out what they were made from.
+//!
+//! A result must say which code made it, and must never come from another binary than it says.
+//! `Builds` builds each target once per command. `site` chooses the source and the target folder:
+//! the working tree, or a `checkout` of another commit. `freshness` calls Cargo until its answer can
+//! be trusted, and `inspect` turns that answer into a `Built`, with the files to freeze. `snapshot`
+//! records the state of the source, from which `rebuild` can make the binary again. What an attempt
+//! finally starts is a `Program`.
 
 pub(crate) mod builds;
 mod cargo;
@@ -11,6 +18,7 @@ mod freshness;
 mod git;
 mod inspect;
 mod libraries;
+mod local_sources;
 mod lock;
 pub(crate) mod patch;
 pub(crate) mod program;
@@ -43,39 +51,43 @@ use crate::runtime::schema::Description;
 use crate::store::files;
 use crate::store::frozen::Bundle;
 use crate::text::digest;
-use cargo::LocalSources;
 use config::Config;
 use environment::Variable;
+use local_sources::LocalSources;
 use lock::BuildLock;
 use site::Site;
 use snapshot::Snapshot;
 
+/// A program that is ready to be frozen and run.
 #[derive(Default)]
 pub(crate) struct Built {
-    /// A command's has no files.
+    /// The binary and its dynamic libraries. For a command, this is only a hash.
     pub(crate) bundle: Bundle,
-    /// What its build script wrote.
+    /// The files that the package's build script wrote to `OUT_DIR`.
     pub(crate) generated: Option<Bundle>,
+    /// The variables that `cargo run` would set.
     pub(crate) env: Vec<Variable>,
-    /// Those of `env` that its build script gave.
+    /// The variables of `env` that come from the build script.
     variables: BTreeMap<String, String>,
-    /// What `cargo run` would put before it.
+    /// The words that `cargo run` would put before the binary.
     pub(crate) runner: Vec<String>,
     pub(crate) info: BinaryInfo,
-    /// This tool has not seen this binary before.
+    /// Whether the tool sees this binary for the first time.
     pub(crate) is_new: bool,
     executable: PathBuf,
     sources: LocalSources,
     lockfile: Option<PathBuf>,
+    /// The state of the source, if that is a commit and not the working tree.
     revision: Option<Arc<Snapshot>>,
 }
 
-/// What is costly to learn about a binary. Cached in the target folder until the binary changes.
+/// What is costly to learn about a binary. It is cached in the target folder until the binary changes.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct BinaryInfo {
+    /// The identity, size and date of the files, which tell when the cache is outdated.
     stamp: String,
-    /// The dynamic ones that are frozen with it.
+    /// The dynamic libraries that are frozen with the binary.
     libraries: Vec<PathBuf>,
     pub(crate) hash: String,
     pub(crate) source_hash: Option<String>,
@@ -84,7 +96,7 @@ pub(crate) struct BinaryInfo {
 }
 
 impl Built {
-    /// `provenance` with what the build tells, as started by this call.
+    /// Returns `provenance` with the facts of this build and of this call of the tool added.
     pub(crate) fn completing(&self, provenance: Provenance) -> Provenance {
         let provenance = Provenance {
             toolchain: self.info.toolchain.clone(),
@@ -97,7 +109,7 @@ impl Built {
     }
 }
 
-/// What to build, and whether to ask it for its parameters.
+/// A target to build, and whether to ask its binary for its parameters.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct BuildRequest<'a> {
     pub(crate) target: &'a Target,
@@ -105,18 +117,19 @@ pub(crate) struct BuildRequest<'a> {
 }
 
 /// Why some targets were not built.
-struct Failure {
+struct BuildFailure {
     error: Error,
-    /// The names of those to blame; none if all are.
+    /// The names of the targets that failed. If this is empty, all did.
     names: Vec<String>,
 }
 
-impl From<Error> for Failure {
+impl From<Error> for BuildFailure {
     fn from(error: Error) -> Self {
         Self { error, names: Vec::new() }
     }
 }
 
+/// The workspace and the means to call Cargo in it. Several files of this folder add methods.
 pub(crate) struct Builder<'a> {
     pub(crate) packages: &'a Packages,
     pub(crate) cargo: &'a Cargo,
@@ -124,13 +137,14 @@ pub(crate) struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    /// The requests differ in nothing but their names. `cache` gives the file that keeps a target's `BinaryInfo`.
+    /// Builds `requests`, which differ only in their names, with one call of Cargo. `cache` gives the
+    /// file that keeps a target's `BinaryInfo`.
     fn build_at(
         &self,
         site: &Site,
         requests: &[BuildRequest<'_>],
         cache: Option<&dyn Fn(&Target) -> PathBuf>,
-    ) -> std::result::Result<Vec<Built>, Failure> {
+    ) -> std::result::Result<Vec<Built>, BuildFailure> {
         let mut targets = Vec::new();
         let mut package = None;
         for request in requests {
@@ -161,7 +175,7 @@ impl Builder<'_> {
             let named = missing.clone().next().unwrap_or(requests[0].target).in_full();
             let error =
                 Error::new(exit::BUILD, format!("could not build {named}, so nothing was run"));
-            return Err(Failure {
+            return Err(BuildFailure {
                 error,
                 names: missing.map(|target| target.name.clone()).collect(),
             });
@@ -177,12 +191,12 @@ impl Builder<'_> {
         Config::load(self.cargo)
     }
 
-    /// Cargo's `[env]` table.
+    /// Returns the `[env]` table of Cargo's configuration.
     pub(crate) fn configured_env(&self) -> Result<BTreeMap<String, String>> {
         Ok(self.config()?.env().map(|entry| (entry.name, entry.value)).collect())
     }
 
-    /// A folder of ours in the target folder.
+    /// Returns a folder in the tool's part of the target folder, and creates it if need be.
     fn own_folder(&self, name: &str) -> Result<PathBuf> {
         let folder = lock::folder_in(&self.packages.target_dir)?.join(name);
         std::fs::create_dir_all(&folder).cannot("create", &folder).map(|()| folder)
@@ -193,7 +207,7 @@ impl Builder<'_> {
         self.packages.target_dir.join("cargo-exp").join(format!("{}-{key}.json", target.name))
     }
 
-    /// What the latest build by this tool gave, without building. A command is looked at as it is now.
+    /// Returns the facts of the tool's latest build, without building. A command is examined afresh.
     pub(crate) fn last_build(&self, target: &Target) -> Option<BinaryInfo> {
         if target.is_command() {
             return self.examine(target).ok().map(|(_, info)| info);
@@ -202,13 +216,15 @@ impl Builder<'_> {
         Some(BinaryInfo { hash: self.unless_moved(target, info.hash), ..info })
     }
 
-    /// The hash of an earlier build, or if `rev` names another commit by now, one that no build has.
+    /// Returns `hash`, that of an earlier build. If the target's `rev` has moved to another commit
+    /// since, it returns a hash that no build has, so that the runs count as stale.
     pub(crate) fn unless_moved(&self, target: &Target, hash: String) -> String {
         let commit = target.rev.as_deref().and_then(|rev| self.commit_of(rev).ok());
         commit.filter(|commit| !hash.starts_with(&format!("{commit:.12}"))).unwrap_or(hash)
     }
 }
 
+/// Returns a text that changes when the file is replaced or written to.
 fn stamp(file: &File) -> String {
     file.metadata()
         .map(|metadata| {
@@ -223,7 +239,7 @@ fn stamp(file: &File) -> String {
         .unwrap_or_default()
 }
 
-/// This program, to be frozen for work that outlives an upgrade.
+/// Returns the tool's own executable, to be frozen for queued work that may outlive an upgrade.
 pub(crate) fn own_bundle(cache: &Path) -> Result<Bundle> {
     let path = std::env::current_exe().cannot("find", Path::new("cargo-exp"))?;
     let opened = vec![(PathBuf::from("bin/cargo-exp"), File::open(&path).cannot("open", &path)?)];

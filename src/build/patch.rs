@@ -1,4 +1,4 @@
-//! Patches, made without writing anything into the repository.
+//! Making patches without writing anything into the repository.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -6,13 +6,13 @@ use std::{fs, io};
 
 use super::git::{Repository, output, path_of};
 
-/// A private index and object store, over the repository's objects.
-struct Stage {
+/// A temporary index and object store, which can read the repository's objects.
+struct ScratchIndex {
     repository: Repository,
     _scratch: tempfile::TempDir,
 }
 
-impl Stage {
+impl ScratchIndex {
     fn new(repository: &Repository) -> io::Result<Self> {
         let scratch = tempfile::tempdir()?;
         let objects = scratch.path().join("objects");
@@ -39,7 +39,7 @@ impl Stage {
             .git(off.iter().flat_map(|setting| ["-c", setting]).chain(args.iter().copied()))
     }
 
-    /// Fills the index with the commit, or with nothing, and returns the name of that.
+    /// Fills the index from `commit`, or else from the empty tree, and returns the hash that it used.
     fn load(&self, commit: Option<&str>) -> io::Result<String> {
         let base =
             commit.map_or_else(|| self.repository.empty_tree(), |commit| Ok(commit.to_owned()))?;
@@ -47,7 +47,7 @@ impl Stage {
     }
 }
 
-/// How the files at `paths` differ from the commit, in `format`.
+/// Returns how the files at `paths` differ from `commit`. `format` holds options of `git diff`.
 fn diff(
     repository: &Repository,
     commit: Option<&str>,
@@ -57,20 +57,21 @@ fn diff(
     if paths.is_empty() {
         return Ok(Vec::new());
     }
-    let stage = Stage::new(repository)?;
-    let base = stage.load(commit)?;
+    let index = ScratchIndex::new(repository)?;
+    let base = index.load(commit)?;
     let list: Vec<u8> = paths
         .iter()
         .flat_map(|path| path.as_os_str().as_bytes().iter().copied().chain([0]))
         .collect();
     output(
-        &stage
+        &index
             .git(&["update-index", "--add", "--remove", "--replace", "-z", "--stdin"])
             .stdin_bytes(list),
     )?;
-    output(&stage.git(&["diff-index", "--cached", format[0], format[1], &base]))
+    output(&index.git(&["diff-index", "--cached", format[0], format[1], &base]))
 }
 
+/// Returns the patch that leads from `commit` to the present files at `paths`.
 pub(super) fn of(
     repository: &Repository,
     commit: Option<&str>,
@@ -79,7 +80,7 @@ pub(super) fn of(
     diff(repository, commit, paths, ["--patch", "--binary"])
 }
 
-/// Those of `paths` whose content is not the commit's, whatever the user's index says.
+/// Returns those of `paths` whose content is not the commit's, whatever the user's index says.
 pub(super) fn differing(
     repository: &Repository,
     commit: Option<&str>,
@@ -89,8 +90,8 @@ pub(super) fn differing(
     Ok(names.split(|byte| *byte == 0).filter(|name| !name.is_empty()).map(path_of).collect())
 }
 
-/// The difference between two recorded states, each a commit and perhaps a patch on it.
-/// `inside` leads from the top of the workspace's repository to the one that is meant.
+/// Returns the difference between two recorded states, each a commit and perhaps a patch on it.
+/// `inside` is the path of the repository that is meant, from the top of the workspace's own.
 pub(crate) fn between(
     workspace: &Path,
     inside: &str,
@@ -98,20 +99,20 @@ pub(crate) fn between(
 ) -> io::Result<Vec<u8>> {
     let folder = Repository::around(workspace)?.0.top.join(inside);
     let is_repository = folder.join(".git").exists();
-    let stage = Stage::new(&if is_repository {
+    let index = ScratchIndex::new(&if is_repository {
         Repository::at(&folder)
     } else {
         Repository::around(workspace)?.0
     })?;
     let [left, right] = states.map(|(commit, patch)| {
-        stage.load(commit)?;
+        index.load(commit)?;
         if let Some(patch) = patch {
-            output(&stage.git(&["apply", "--cached", "--whitespace=nowarn"]).stdin_path(patch))?;
+            output(&index.git(&["apply", "--cached", "--whitespace=nowarn"]).stdin_path(patch))?;
         }
-        output(&stage.git(&["write-tree"]))
+        output(&index.git(&["write-tree"]))
             .map(|tree| String::from_utf8_lossy(&tree).trim().to_owned())
     });
     let folder = if inside.is_empty() { String::new() } else { format!("{inside}/") };
     let (old, new) = (format!("--src-prefix=a/{folder}"), format!("--dst-prefix=b/{folder}"));
-    output(&stage.git(&["diff-tree", "--patch", "-r", &old, &new, &left?, &right?]))
+    output(&index.git(&["diff-tree", "--patch", "-r", &old, &new, &left?, &right?]))
 }

@@ -1,4 +1,4 @@
-//! What a run executes. An attempt starts it without knowing how it came to be.
+//! The program that a run executes. An attempt starts it without knowing how it was built.
 
 use std::path::Path;
 use std::sync::Mutex;
@@ -18,22 +18,23 @@ use crate::platform::Environment;
 use crate::store::Store;
 use crate::sync::lock;
 
+/// A frozen binary or a command. Queued batches store this, so its fields are a stored format.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Program {
     name: String,
-    /// Of the frozen binary, or of a command when it was launched.
+    /// The hash of the frozen binary, or of a command as it was at the launch.
     hash: String,
     variables: Vec<Variable>,
     provenance: Box<RawValue>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    command: Option<Command>,
+    command: Option<ExternalCommand>,
 }
 
-/// A file that is not frozen, and so may change while its runs wait.
+/// The file of a command, which is not copied and so may change while its runs wait.
 #[derive(Serialize, Deserialize)]
-struct Command {
+struct ExternalCommand {
     path: String,
-    /// Its stamp when it was launched.
+    /// The file's `external::stamp` at the launch.
     stamp: String,
     /// A later stamp, and the hash that goes with it.
     #[serde(skip)]
@@ -42,7 +43,7 @@ struct Command {
 
 impl Program {
     pub(crate) fn new(target: &Target, built: &Built, provenance: &Provenance) -> Self {
-        let command = provenance.external.as_ref().map(|external| Command {
+        let command = provenance.external.as_ref().map(|external| ExternalCommand {
             path: external.path.clone(),
             stamp: built.info.stamp.clone(),
             changed: Mutex::default(),
@@ -56,7 +57,7 @@ impl Program {
         }
     }
 
-    /// Of what an attempt that starts now executes.
+    /// Returns the hash of the file that an attempt would execute now.
     pub(crate) fn hash(&self) -> &str {
         let Some(command) = &self.command else { return &self.hash };
         let path = Path::new(&command.path);
@@ -64,18 +65,18 @@ impl Program {
         let Some(stamp) = stamp.filter(|stamp| *stamp != command.stamp) else { return &self.hash };
         let mut changed = lock(&command.changed);
         if changed.as_ref().is_none_or(|(known, _)| *known != stamp) {
-            // A few bytes for each time that the file is replaced under a launch.
+            // This leaks a few bytes each time that the file is replaced under a launch.
             *changed = external::hash(path).ok().map(|hash| (stamp, &*hash.leak()));
         }
         changed.as_ref().map_or(&self.hash, |(_, hash)| hash)
     }
 
-    /// As an attempt records it.
+    /// Returns the provenance as an attempt records it.
     pub(crate) fn provenance(&self) -> Box<RawValue> {
         self.provenance.clone()
     }
 
-    /// The words that start it, before any argument of the run's.
+    /// Returns the words that start the program, before any argument of the run's.
     pub(crate) fn words(&self, store: &Store) -> Vec<String> {
         let frozen = || {
             store
@@ -92,19 +93,20 @@ impl Program {
         environment::of_binary(&self.variables, &store.binary_folder(&self.hash))
     }
 
-    /// As it gets it from Cargo's `[env]` or from this process.
+    /// Returns a variable as the program gets it from Cargo's `[env]` or from the launcher.
     pub(crate) fn variable(&self, name: &str) -> Option<String> {
         environment::value(&self.variables, name)
     }
 
-    /// Names of the frozen files that its runs refer to.
+    /// Returns the names of the frozen files that the program's runs refer to.
     pub(crate) fn artifacts(&self) -> impl Iterator<Item = String> + use<> {
         Provenance::from_raw(&self.provenance).sources().chain([self.hash.clone()])
     }
 }
 
 impl Builder<'_> {
-    /// The program of an attempt once more, with the variables that its build gave it. `None` if its binary is gone.
+    /// Returns the program that `attempt` executed, with the variables that its build gave it, or
+    /// `None` if the frozen binary is gone.
     pub(crate) fn frozen_program(
         &self,
         store: &Store,
@@ -118,7 +120,7 @@ impl Builder<'_> {
         let mut recorded = provenance.variables.clone();
         if let Some(folder) = recorded.get_mut("OUT_DIR")
             && let Some(hash) = &provenance.out_dir
-            && libraries::hash_of_generated(Path::new(folder)).as_ref() != Some(hash)
+            && libraries::generated(Path::new(folder)).is_none_or(|present| present.hash != *hash)
         {
             let copy = store.binary_folder(hash);
             if copy.is_dir() {
@@ -157,7 +159,8 @@ impl Builder<'_> {
         }))
     }
 
-    /// The command of an attempt as it is today: at the recorded path if that is still there.
+    /// Returns the command that `attempt` executed, as it is today. The recorded path wins over the
+    /// PATH if a file is still there.
     pub(crate) fn recorded_command(&self, target: &Target, attempt: &Attempt) -> Result<Built> {
         let mut target = target.clone();
         let recorded = Provenance::of(attempt).external.map(|External { path, .. }| path);

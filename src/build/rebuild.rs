@@ -12,7 +12,8 @@ use crate::model::provenance::Provenance;
 use crate::store::Store;
 
 impl Builder<'_> {
-    /// The binary, and the checkout, which its run may read through `CARGO_MANIFEST_DIR`.
+    /// Builds the recorded source. Returns the binary and the checkout, which must be kept while the
+    /// run lasts, since the run may read it through `CARGO_MANIFEST_DIR`.
     pub(crate) fn rebuild(
         &self,
         store: &Store,
@@ -42,20 +43,20 @@ impl Builder<'_> {
             fs::copy(&lockfile, checkout.root.join("Cargo.lock")).cannot("copy", &lockfile)?;
         }
 
-        let (mut cargo, then) = (self.cargo.clone(), &provenance.toolchain);
-        rustup::choose_for_rebuild(&mut cargo, &checkout, &then.rustc, self.screen);
+        let (mut cargo, toolchain_then) = (self.cargo.clone(), &provenance.toolchain);
+        rustup::choose_for_rebuild(&mut cargo, &checkout, &toolchain_then.rustc, self.screen);
         // A record without a hash of its sources is too old to list its settings.
         if provenance.source_hash.is_some() {
             cargo.env.extend(toolchain::inherited_settings().map(|name| (name, None)));
         }
-        for (name, value) in then.settings.iter().chain(&request.target.build_env) {
+        for (name, value) in toolchain_then.settings.iter().chain(&request.target.build_env) {
             cargo.set(name, self.in_workspace(value));
         }
-        cargo.set("CARGO_ENCODED_RUSTFLAGS", then.rustflags.join("\x1f"));
-        // Kept between rebuilds, so that dependencies are compiled once.
+        cargo.set("CARGO_ENCODED_RUSTFLAGS", toolchain_then.rustflags.join("\x1f"));
+        // The target folder is kept between rebuilds, so that dependencies are compiled once.
         let mut site = Site::of_checkout(&checkout, cargo, &self.own_folder("rebuild")?)?;
-        if Config::load(&site.cargo)?.triple()? != then.target {
-            site.cargo.set("CARGO_BUILD_TARGET", &then.target);
+        if Config::load(&site.cargo)?.triple()? != toolchain_then.target {
+            site.cargo.set("CARGO_BUILD_TARGET", &toolchain_then.target);
             checkout.configure(&mut site.cargo)?;
         }
         let built =

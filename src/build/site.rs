@@ -1,4 +1,4 @@
-//! Where a target is built: in the user's target folder, or in one of its own.
+//! Choosing the source and the target folder with which a target is built.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -20,10 +20,11 @@ use crate::runtime::suggest::hint;
 use crate::store::files;
 use crate::text::digest;
 
+/// A workspace to build in, which is the user's or a checkout, and how to call Cargo for it.
 pub(super) struct Site {
     pub(super) packages: Packages,
     pub(super) cargo: Cargo,
-    /// The source, if it is not the working tree.
+    /// The state of the source, if that is a commit and not the working tree.
     pub(super) revision: Option<Arc<Snapshot>>,
 }
 
@@ -65,15 +66,18 @@ impl Site {
     }
 }
 
-/// With the first alone, a configured `build-dir` would still be shared with the user's build.
+/// Makes Cargo build in `folder`. Both variables are needed, or a configured `build-dir` would still
+/// be shared with the user's build.
 fn build_in(cargo: &mut Cargo, folder: &Path) {
     cargo.set("CARGO_TARGET_DIR", folder);
     cargo.set("CARGO_BUILD_BUILD_DIR", folder);
 }
 
 impl Builder<'_> {
-    /// The parts of `target` that need a target folder of their own. Cargo builds over what had other source or
-    /// variables. Features it keeps apart by itself, unless a crate is a dynamic library, whose file has a fixed name.
+    /// Returns the parts of `target` that call for a target folder of their own.
+    ///
+    /// Cargo overwrites a build that had other source or variables. It keeps builds with other
+    /// features apart, unless a crate is a dynamic library, whose file has a fixed name.
     pub(super) fn site_key(&self, target: &Target) -> Target {
         let Target { rev, rustflags, build_env, features, no_default_features, .. } =
             target.clone();
@@ -86,7 +90,7 @@ impl Builder<'_> {
         }
     }
 
-    /// `target` is a `site_key`.
+    /// Prepares the site for `target`, which must be a result of `site_key`.
     pub(super) fn site(&self, target: &Target) -> Result<Site> {
         let mut site =
             Site { packages: self.packages.clone(), cargo: self.cargo.clone(), revision: None };
@@ -117,6 +121,7 @@ impl Builder<'_> {
         Ok(site)
     }
 
+    /// Fills in the placeholder `{workspace}`.
     pub(super) fn in_workspace(&self, text: &str) -> String {
         text.replace("{workspace}", &self.packages.root.to_string_lossy())
     }
@@ -145,7 +150,7 @@ impl Builder<'_> {
         })
     }
 
-    /// Made once, and again if a run or anybody else has edited it.
+    /// Returns the checkout of `commit`. It is made once, and again if a run or anybody has edited it.
     fn checkout_of(&self, commit: &str) -> Result<(Checkout, Snapshot)> {
         let (origin, prefix) = self.repository()?;
         let git = Git {

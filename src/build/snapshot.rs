@@ -1,4 +1,4 @@
-//! The state of the source: the repository, its submodules, and the path dependencies outside them.
+//! Recording the state of the source: the repository, its submodules, and path dependencies outside.
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -6,16 +6,17 @@ use std::sync::Arc;
 use std::time::SystemTime;
 use std::{fs, io};
 
-use super::cargo::LocalSources;
 use super::changes::{Changes, is_source};
 use super::git::{Repository, relative};
+use super::local_sources::LocalSources;
 use super::patch;
 use crate::error::{Error, Result};
-use crate::model::provenance::{Git, Tree};
+use crate::model::provenance::{Git, SourceTree};
 use crate::text::digest;
 
 const MAX_OMITTED_NAMES: usize = 10;
 
+/// The commits and uncommitted changes from which a binary can be built again.
 #[derive(Clone)]
 pub(crate) struct Snapshot {
     git: Git,
@@ -27,9 +28,11 @@ pub(crate) struct Snapshot {
     checkout: Option<PathBuf>,
     /// Every file that is tracked or changed.
     seen: Arc<HashSet<PathBuf>>,
+    /// The files that matter but are in no patch.
     omitted: Vec<PathBuf>,
-    /// By their names among the stored sources.
+    /// The patches, each with the name under which it is stored.
     pub(super) patches: Vec<(String, Arc<[u8]>)>,
+    /// The files that are not as committed.
     pub(crate) changed: Vec<String>,
 }
 
@@ -38,7 +41,7 @@ fn failed(cause: &io::Error) -> Error {
 }
 
 impl Snapshot {
-    /// `None` outside a repository.
+    /// Records the repository around `workspace`, or returns `None` if there is none.
     pub(crate) fn take(
         workspace: &Path,
         excluded: Vec<PathBuf>,
@@ -57,7 +60,7 @@ impl Snapshot {
         Ok(Some(snapshot))
     }
 
-    /// Of a commit of the repository at `top`, which is built in `checkout`.
+    /// Describes a commit of the repository at `top`, which is built in `checkout`.
     pub(super) fn of_commit(git: Git, top: &Path, checkout: &Path) -> Self {
         Self { checkout: checkout.canonicalize().ok(), ..Self::empty(git, top) }
     }
@@ -76,8 +79,8 @@ impl Snapshot {
         }
     }
 
-    /// Adds what lies `within` a repository, and its submodules. If it is just as its parent
-    /// says and `is_listed` is false, the record need not name it.
+    /// Adds the changes below the paths `within` a repository, and those of its submodules. The
+    /// record names the repository if it has changes or if `is_listed` is true.
     fn add(
         &mut self,
         repository: &Repository,
@@ -106,7 +109,7 @@ impl Snapshot {
                 (found.commit, found.branch, patch);
         } else if is_listed || !changed.is_empty() {
             let folder = relative(&self.top, top).to_string_lossy().into_owned();
-            self.git.trees.push(Tree { path: folder, commit: found.commit, patch });
+            self.git.trees.push(SourceTree { path: folder, commit: found.commit, patch });
         }
         for submodule in found.submodules.iter().map(|path| top.join(path)) {
             self.add(
@@ -120,16 +123,17 @@ impl Snapshot {
         Ok(())
     }
 
-    /// With whatever else a binary was compiled from.
+    /// Returns a copy that also covers those of a binary's `sources` that lie outside the repository.
     pub(super) fn with(&self, sources: &LocalSources) -> Result<Self> {
         let mut snapshot = self.clone();
         snapshot.add_packages(sources).map_err(|cause| failed(&cause))?;
-        // Such as an ignored file, which may well be a secret.
+        // What is still unseen is only listed. It may be an ignored file, and so a secret.
         let unseen: Vec<_> = snapshot.unseen(sources.compiled()).collect();
         snapshot.omitted.extend(unseen);
         Ok(snapshot)
     }
 
+    /// Returns those of `files` that the snapshot does not cover, with symlinks resolved.
     fn unseen<'a>(
         &self,
         files: impl Iterator<Item = &'a PathBuf>,
@@ -143,6 +147,7 @@ impl Snapshot {
             })
     }
 
+    /// Adds the packages and modules of `sources` that the snapshot does not cover yet.
     fn add_packages(&mut self, sources: &LocalSources) -> io::Result<()> {
         let mut folders: Vec<_> = self
             .unseen(sources.manifests.iter())
@@ -161,7 +166,8 @@ impl Snapshot {
         for (folder, part) in
             folders.into_iter().map(|folder| (folder.clone(), folder)).chain(strays)
         {
-            // Ours may lie around it and not see it, as in a submodule's folder that was filled by hand.
+            // The workspace's repository may lie around the folder and not track it, as when a
+            // submodule's folder was filled by hand.
             let repository =
                 repository_of(&folder)?.filter(|(repository, _)| repository.top != self.top);
             let (root, is_in_git) = if let Some((repository, _)) = repository {
@@ -173,7 +179,7 @@ impl Snapshot {
                 (known.map_or_else(|| self.workspace_of(&folder), |(root, _)| root.clone()), false)
             };
             self.excluded.push(folder.join("target"));
-            // The manifests above it may hold what it inherits.
+            // The manifests above a package may hold settings that it inherits.
             let above = folder.ancestors().skip(1).map(|above| above.join("Cargo.toml"));
             let within = &mut roots.entry(root).or_insert((is_in_git, Vec::new())).1;
             within.extend(above.chain([part]));
@@ -196,7 +202,7 @@ impl Snapshot {
         Ok(())
     }
 
-    /// The root of another workspace that holds a package, or else the package's own folder.
+    /// Returns the root of another workspace that holds a package, or else the package's own folder.
     fn workspace_of(&self, package: &Path) -> PathBuf {
         let is_root = |folder: &&Path| {
             let manifest = fs::read_to_string(folder.join("Cargo.toml")).unwrap_or_default();
@@ -211,6 +217,7 @@ impl Snapshot {
             .to_owned()
     }
 
+    /// Returns the snapshot as an attempt records it.
     pub(crate) fn git(&self) -> Git {
         let names = self
             .omitted
@@ -225,7 +232,8 @@ impl Snapshot {
     }
 }
 
-/// The repository that keeps the package or workspace in `folder`, and the folder's path in it.
+/// Returns the repository that tracks the package or workspace in `folder`, and the folder's path in
+/// it. A repository that ignores the folder does not count.
 pub(super) fn repository_of(folder: &Path) -> io::Result<Option<(Repository, String)>> {
     if !folder.ancestors().any(|folder| folder.join(".git").exists()) {
         return Ok(None);

@@ -1,4 +1,4 @@
-//! What an attempt records of its binary's source, with the files to store for it.
+//! Putting together a binary's provenance, and the patches and lock file that it refers to.
 
 use std::sync::Arc;
 
@@ -10,15 +10,16 @@ use crate::model::target::Target;
 use crate::store::Store;
 use crate::text::digest;
 
+/// A binary's provenance, with the files that must be stored for it.
 pub(crate) struct Sources {
     pub(crate) provenance: Provenance,
-    /// Files that are not as committed.
+    /// The files that are not as committed.
     pub(crate) changed: Vec<String>,
     contents: Vec<(String, Arc<[u8]>)>,
 }
 
 impl Sources {
-    /// `snapshot` is of the workspace's own repository.
+    /// `snapshot` is the state of the workspace's own repository.
     pub(crate) fn of(target: &Target, built: &Built, snapshot: Option<&Snapshot>) -> Result<Self> {
         let snapshot = built
             .revision

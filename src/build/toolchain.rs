@@ -1,4 +1,4 @@
-//! The compiler that Cargo uses, and how.
+//! Detecting the compiler that Cargo uses, and the settings that shape its output.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ impl Toolchain {
         })
     }
 
-    /// The dynamic standard library that `executable` names, if any. It is frozen too,
+    /// Returns the dynamic standard library that `executable` names, if any. It is frozen too,
     /// since the toolchain may be upgraded, and compute nodes may not have it.
     pub(super) fn standard_library_of(
         &self,
@@ -39,13 +39,14 @@ impl Toolchain {
     }
 }
 
-/// The names of our own variables that shape a binary as flags do.
+/// Returns the names of the launcher's variables that shape a binary as flags do.
 pub(super) fn inherited_settings() -> impl Iterator<Item = String> {
     let names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
     names.filter(|name| is_setting(name))
 }
 
-/// With the profiles of Cargo's configuration, which need not lie in the repository, as the variables that stand for them.
+/// Returns the variables that shape the build. The profiles in Cargo's configuration, which need not
+/// lie in the repository, are included as the variables that stand for them.
 fn settings(config: &Config<'_>) -> BTreeMap<String, String> {
     let written = config
         .scalars("profile")

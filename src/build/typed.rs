@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
@@ -18,11 +18,12 @@ use crate::store::{files, log};
 
 const DESCRIBE_LIMIT: Duration = Duration::from_secs(30);
 
+/// Returns the binary's parameters, with their types and defaults.
 pub(super) fn describe(built: &Built, target: &Target) -> Result<Description> {
     ask(built, target, &[protocol::DESCRIBE], |_| Ok(()), Some(DESCRIBE_LIMIT))
 }
 
-/// The index and the message of each set that the binary refuses.
+/// Has the binary check `sets` of parameters, and returns the index and message of each it refuses.
 pub(crate) fn validate(
     built: &Built,
     target: &Target,
@@ -39,7 +40,8 @@ pub(crate) fn validate(
     ask(built, target, &[protocol::VALIDATE, "plan.jsonl"], write_plan, None)
 }
 
-/// In a folder of its own, because a binary that is wrongly marked typed may start its real work.
+/// Calls the binary with `args` and returns its answer. It runs in a temporary folder, because a
+/// binary that is wrongly marked as typed may start its real work.
 fn ask<T: DeserializeOwned>(
     built: &Built,
     target: &Target,
@@ -51,22 +53,11 @@ fn ask<T: DeserializeOwned>(
     let folder = scratch.path();
     prepare(folder).cannot("write to", folder)?;
 
-    // Beside the binary, since the temporary folder may forbid execution.
+    // The copy lies beside the binary, since the temporary folder may forbid execution.
     let beside = built.executable.parent().filter(|beside| beside.is_dir()).unwrap_or(folder);
     let copy = tempfile::tempdir_in(beside).cannot("write to", beside)?;
-    let (bundle, (name, file)) = (copy.path(), &built.bundle.files[0]);
-    // Never by its name in the target folder, which another build may take at any time.
-    let link = bundle.join(name.file_name().unwrap_or_default());
-    let is_linked = built.bundle.files.len() == 1
-        && fs::hard_link(&built.executable, &link).is_ok()
-        && File::open(&link).is_ok_and(|linked| super::stamp(&linked) == super::stamp(file));
-    let program = if is_linked {
-        link
-    } else {
-        let _ = fs::remove_file(link);
-        built.bundle.copy_to(bundle).cannot("write to", beside)?;
-        bundle.join(name)
-    };
+    let bundle = copy.path();
+    let program = link_or_copy(built, bundle).cannot("write to", beside)?;
 
     let environment = environment::of_binary(&built.env, bundle);
     let (answer, said) = (folder.join("answer.json"), folder.join("output"));
@@ -99,4 +90,20 @@ fn ask<T: DeserializeOwned>(
             .fold(error, |error, line| error.note(format!("it said: {line}")))
             .help("make `cargo_exp::main` the first thing in its `main`, or remove `typed`")
     })
+}
+
+/// Puts the binary into `folder` and returns its path there. Its path in the target folder will not
+/// do, since another build may replace that file at any time.
+fn link_or_copy(built: &Built, folder: &Path) -> std::io::Result<PathBuf> {
+    let (name, file) = &built.bundle.files[0];
+    let link = folder.join(name.file_name().unwrap_or_default());
+    if built.bundle.files.len() == 1
+        && fs::hard_link(&built.executable, &link).is_ok()
+        && File::open(&link).is_ok_and(|linked| super::stamp(&linked) == super::stamp(file))
+    {
+        return Ok(link);
+    }
+    let _ = fs::remove_file(link);
+    built.bundle.copy_to(folder)?;
+    Ok(folder.join(name))
 }

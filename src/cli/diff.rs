@@ -1,11 +1,13 @@
+//! `cargo exp diff`, which prints how two runs differ in parameters, code and metrics.
+
 use serde_json::{Value, json};
 
-use super::show::Format;
+use super::show::TableOrJson;
 use crate::build::patch;
 use crate::catalog::Catalog;
 use crate::catalog::query::Query;
 use crate::error::Result;
-use crate::model::provenance::{Git, Provenance, Tree};
+use crate::model::provenance::{Git, Provenance, SourceTree};
 use crate::model::record::Record;
 use crate::params::Params;
 use crate::results::mismatch::{self, Comparison};
@@ -18,7 +20,7 @@ pub(super) struct Args {
     runs: Vec<String>,
     /// How to print
     #[arg(long, default_value = "table")]
-    format: Format,
+    format: TableOrJson,
 }
 
 impl Args {
@@ -33,7 +35,7 @@ impl Args {
         let mut differences = mismatch::params("param", &left_params, &right_params);
         differences.extend(mismatch::params("code", &origin(&left), &origin(&right)));
         differences.extend(Comparison::default().metrics((&left_dir, &left), (&right_dir, &right)));
-        if self.format == Format::Json {
+        if self.format == TableOrJson::Json {
             return table::print_json(crate::results::table::Format::Json, differences.iter());
         }
         if differences.is_empty() {
@@ -46,10 +48,10 @@ impl Args {
     }
 }
 
-/// How the repository differs, and each other folder of source that both runs name.
+/// Prints how the repository differs, and how each other source folder that both runs name does.
 fn print_sources(catalog: &Catalog, states: [Git; 2]) -> Result {
     let [left, right] = states.map(|Git { commit, patch, trees, .. }| {
-        [vec![Tree { path: String::new(), commit, patch }], trees].concat()
+        [vec![SourceTree { path: String::new(), commit, patch }], trees].concat()
     });
     for old in &left {
         let Some(new) = right.iter().find(|new| new.path == old.path && *new != old) else {
@@ -71,20 +73,39 @@ fn print_sources(catalog: &Catalog, states: [Git; 2]) -> Result {
     Ok(())
 }
 
-/// What made the run, other than its parameters.
+/// Returns what made the run, other than its parameters, as named values to compare.
 fn origin(record: &Record) -> Params {
     let Some(attempt) = record.attempts.last() else { return Params::default() };
     let made = Provenance::of(attempt);
     let git = made.git.unwrap_or_default();
     let recipe = &record.recipe;
-    let trees: Vec<_> = git.trees.iter().map(Tree::describe).collect();
+    let trees: Vec<_> = git.trees.iter().map(SourceTree::describe).collect();
     let mut origin = json!({
-        "commit": git.commit, "uncommitted changes": git.patch, "lockfile": made.lockfile, "binary": attempt.binary, "program": recipe.target.name,
-        "rustc": made.toolchain.rustc, "target": made.toolchain.target, "rustflags": made.toolchain.rustflags, "profile": made.profile, "features": made.features,
-        "args": recipe.args, "extra args": recipe.extra_args, "env": recipe.env, "wrapper": recipe.wrapper, "needed runs": attempt.needs, "host": attempt.host, "cpu": attempt.cpu_model, "workers": attempt.workers,
-        "rev": recipe.target.rev, "command": made.external.map(|external| external.path), "other sources": (!trees.is_empty()).then_some(trees),
-        "kernel": attempt.kernel, "cpu governor": attempt.cpu_governor,
-        "build settings": made.toolchain.settings, "build-env": recipe.target.build_env,
+        "commit": git.commit,
+        "uncommitted changes": git.patch,
+        "lockfile": made.lockfile,
+        "binary": attempt.binary,
+        "program": recipe.target.name,
+        "rustc": made.toolchain.rustc,
+        "target": made.toolchain.target,
+        "rustflags": made.toolchain.rustflags,
+        "profile": made.profile,
+        "features": made.features,
+        "args": recipe.args,
+        "extra args": recipe.extra_args,
+        "env": recipe.env,
+        "wrapper": recipe.wrapper,
+        "needed runs": attempt.needs,
+        "host": attempt.host,
+        "cpu": attempt.cpu_model,
+        "kernel": attempt.kernel,
+        "cpu governor": attempt.cpu_governor,
+        "workers": attempt.workers,
+        "rev": recipe.target.rev,
+        "command": made.external.map(|external| external.path),
+        "other sources": (!trees.is_empty()).then_some(trees),
+        "build settings": made.toolchain.settings,
+        "build-env": recipe.target.build_env,
     });
     if let Value::Object(fields) = &mut origin {
         fields.retain(|_, value| !value.is_null() && *value != "" && *value != json!({}));

@@ -1,3 +1,5 @@
+//! `cargo exp show`, which prints one run's parameters, metrics and attempts.
+
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
@@ -7,7 +9,7 @@ use super::flags::Stored;
 use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
 use crate::error::{Result, shown};
-use crate::model::outcome::PeakMethod;
+use crate::model::outcome::{End, PeakMethod};
 use crate::model::provenance::Provenance;
 use crate::model::record::{Attempt, Oversubscription, Record};
 use crate::model::state::State;
@@ -20,7 +22,7 @@ use crate::terminal::shell::{self, BOLD, GREEN};
 use crate::text::{self, printable, shell_line};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(super) enum Format {
+pub(super) enum TableOrJson {
     Table,
     Json,
 }
@@ -29,7 +31,7 @@ pub(super) enum Format {
 pub(super) struct Args {
     /// `json` includes the whole record
     #[arg(long, default_value = "table")]
-    format: Format,
+    format: TableOrJson,
     #[command(flatten)]
     select: Stored,
 }
@@ -46,7 +48,7 @@ impl Args {
         let remarks =
             record.as_ref().map(|record| from_failed_attempts(&latest, record)).unwrap_or_default();
         let metrics = latest.into_values();
-        if self.format == Format::Json {
+        if self.format == TableOrJson::Json {
             let mut object = json!(runs::object(
                 catalog,
                 &entry,
@@ -65,7 +67,7 @@ impl Args {
     }
 }
 
-/// By metric, the number of the attempt that reported it and how that ended.
+/// The metrics that only a failed attempt reported, each with that attempt's number and state.
 type FailedAttempts = BTreeMap<Key, (usize, State)>;
 
 fn from_failed_attempts(latest: &Latest, record: &Record) -> FailedAttempts {
@@ -80,6 +82,7 @@ fn from_failed_attempts(latest: &Latest, record: &Record) -> FailedAttempts {
     latest.attempts().filter_map(failed).collect()
 }
 
+/// Writes a labelled line, unless `value` is empty.
 fn field(out: &mut dyn Write, name: &str, value: impl AsRef<str>) -> io::Result<()> {
     if value.as_ref().is_empty() {
         Ok(())
@@ -155,35 +158,38 @@ fn write_attempt(
     record: &Record,
     attempt: &Attempt,
 ) -> io::Result<()> {
-    let made = Provenance::of(attempt);
     field(out, "started", text::local_time(attempt.started))?;
     if let Some(end) = &attempt.end {
         field(out, "ended", end.describe())?;
-        let bound = if end.peak_memory_is_upper_bound { "at most " } else { "" };
-        let method = match end.peak_memory_method {
-            Some(PeakMethod::TreeRss) => " (sampled sum of its processes)",
-            Some(PeakMethod::TreePss) => {
-                " (sampled sum of its processes, shared pages counted once)"
-            }
-            _ => "",
-        };
-        let usage = [
-            end.wall_seconds.map(|seconds| format!("{} wall", text::seconds(seconds))),
-            end.cpu_seconds.map(|seconds| format!("{} CPU", text::seconds(seconds))),
-            end.peak_memory_bytes
-                .map(|bytes| format!("{bound}{} peak memory{method}", text::bytes(bytes))),
-        ];
-        field(out, "used", usage.into_iter().flatten().collect::<Vec<_>>().join(", "))?;
+        field(out, "used", describe_usage(end))?;
     }
     let one_off = attempt
         .params
         .iter()
         .flat_map(|params| params.iter().filter(|(key, _)| !params.agrees(&record.params, key)));
-    field(
-        out,
-        "with",
-        one_off.map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join(", "),
-    )?;
+    let one_off: Vec<_> = one_off.map(|(key, value)| format!("{key} = {value}")).collect();
+    field(out, "with", one_off.join(", "))?;
+    write_machine(out, attempt)?;
+    write_provenance(out, catalog, record, attempt)
+}
+
+fn describe_usage(end: &End) -> String {
+    let bound = if end.peak_memory_is_upper_bound { "at most " } else { "" };
+    let method = match end.peak_memory_method {
+        Some(PeakMethod::TreeRss) => " (sampled sum of its processes)",
+        Some(PeakMethod::TreePss) => " (sampled sum of its processes, shared pages counted once)",
+        _ => "",
+    };
+    let usage = [
+        end.wall_seconds.map(|seconds| format!("{} wall", text::seconds(seconds))),
+        end.cpu_seconds.map(|seconds| format!("{} CPU", text::seconds(seconds))),
+        end.peak_memory_bytes
+            .map(|bytes| format!("{bound}{} peak memory{method}", text::bytes(bytes))),
+    ];
+    usage.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+fn write_machine(out: &mut dyn Write, attempt: &Attempt) -> io::Result<()> {
     field(
         out,
         "host",
@@ -206,7 +212,16 @@ fn write_attempt(
         let [runs, workers, cpus] = load.map(|(number, noun)| text::count(number, noun));
         field(out, "overloaded", format!("{runs} at once, with {workers} on {cpus}"))?;
     }
-    field(out, "GPUs", attempt.gpus.as_deref().unwrap_or_default())?;
+    field(out, "GPUs", attempt.gpus.as_deref().unwrap_or_default())
+}
+
+fn write_provenance(
+    out: &mut dyn Write,
+    catalog: &Catalog,
+    record: &Record,
+    attempt: &Attempt,
+) -> io::Result<()> {
+    let made = Provenance::of(attempt);
     field(out, "commit", made.describe_code())?;
     if let Some(git) = &made.git {
         field(out, "remote", git.remote.as_deref().unwrap_or_default())?;

@@ -11,7 +11,7 @@ use super::state::State;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {
     Success,
-    /// An exit code that is no success.
+    /// The program exited with a code that does not count as success.
     Exit,
     Signal,
     Timeout,
@@ -20,11 +20,11 @@ pub(crate) enum Outcome {
     Interrupted,
     Cancelled,
     Requeued,
-    /// Its search stopped it early.
+    /// The search stopped the trial early.
     Pruned,
     /// Whoever watched the program went away, so its end is unknown.
     Lost,
-    /// From a later release. It is kept as it is, and the record's state says what it means.
+    /// An outcome of a later release. Its word is kept, and the record's state says what it means.
     Other(&'static str),
 }
 
@@ -77,6 +77,7 @@ impl Outcome {
     }
 }
 
+/// The end of an attempt, and what the attempt used.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct End {
     pub(crate) outcome: Outcome,
@@ -94,12 +95,13 @@ pub(crate) struct End {
     pub(crate) cpu_seconds: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) peak_memory_bytes: Option<u64>,
+    /// Whether the peak may be that of the program's parent, and the program's own is lower.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) peak_memory_is_upper_bound: bool,
-    /// Absent where the run was not watched, and only the kernel's figure is known.
+    /// This is absent if the run was not sampled, so that only the kernel's figure is known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) peak_memory_method: Option<PeakMethod>,
-    /// Stored with the run, since a blocked run gets no attempt.
+    /// The run that blocked this one. The record stores it, since a blocked run gets no attempt.
     #[serde(skip)]
     pub(crate) blocked_by: Option<Blocker>,
 }
@@ -130,6 +132,7 @@ impl End {
         Self { blocked_by: Some(blocker), ..Self::new(Outcome::Cancelled, Some(message)) }
     }
 
+    /// Returns a text such as `exit code 3: no such file`.
     pub(crate) fn describe(&self) -> String {
         let status = match (self.outcome, self.exit_code, self.signal) {
             (Outcome::Success | Outcome::Exit, Some(code), _) => Some(format!("exit code {code}")),
@@ -151,11 +154,11 @@ impl End {
 pub(crate) enum PeakMethod {
     /// The kernel's figure for the largest process, which no sample of the tree exceeded.
     Process,
-    /// The highest sample of the sum over its processes.
+    /// The highest sample of the sum over the run's processes and its files in memory.
     TreeRss,
-    /// The same, with pages that they share counted once.
+    /// The highest such sample, with the pages that the processes share counted once.
     TreePss,
-    /// From a later release.
+    /// A method of a later release.
     #[serde(other)]
     Other,
 }

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::record::Attempt;
 use super::target::Target;
 use crate::text::shell_line;
 
+/// The state of the workspace's repository.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Git {
     pub(crate) commit: Option<String>,
@@ -17,7 +17,7 @@ pub(crate) struct Git {
     /// The workspace's folder in the repository.
     pub(crate) prefix: String,
     pub(crate) dirty: bool,
-    /// The uncommitted changes, by their name among the stored sources.
+    /// The name of the stored patch that holds the uncommitted changes.
     pub(crate) patch: Option<String>,
     /// Changed files that the patch leaves out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -26,15 +26,15 @@ pub(crate) struct Git {
     pub(crate) edited_during_build: bool,
     /// Submodules that are moved or edited, and path dependencies that the repository does not hold.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) trees: Vec<Tree>,
+    pub(crate) trees: Vec<SourceTree>,
 }
 
-/// A folder of source with a history of its own, or with none.
+/// A folder of source that is not part of the workspace's repository.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Tree {
-    /// From the top of the workspace's repository.
+pub(crate) struct SourceTree {
+    /// The folder's path from the top of the workspace's repository.
     pub(crate) path: String,
-    /// Without one, the patch holds all its files.
+    /// This is `None` for a folder outside git, whose patch then holds all its files.
     pub(crate) commit: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) patch: Option<String>,
@@ -47,18 +47,22 @@ pub(crate) struct External {
     pub(crate) frozen: bool,
 }
 
+/// Everything that is known of how an attempt's program was made and launched.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Provenance {
+    /// The tool's version.
     pub(crate) cargo_exp: String,
+    /// The launcher's command line.
     pub(crate) invocation: Vec<String>,
     pub(crate) git: Option<Git>,
+    /// The name of the stored copy of `Cargo.lock`.
     pub(crate) lockfile: Option<String>,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub(crate) profile: String,
     pub(crate) features: Vec<String>,
     #[serde(flatten)]
     pub(crate) toolchain: Toolchain,
-    /// Of the contents of the local files that were compiled.
+    /// A hash of the contents of the local files that were compiled.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) source_hash: Option<String>,
     /// What the build added to the program's environment, such as `OUT_DIR`.
@@ -71,7 +75,7 @@ pub(crate) struct Provenance {
     pub(crate) external: Option<External>,
 }
 
-/// Empty for a command.
+/// The compiler and its settings. For a command, all fields are empty.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Toolchain {
@@ -86,10 +90,6 @@ pub(crate) struct Toolchain {
 }
 
 impl Provenance {
-    pub(crate) fn of(attempt: &Attempt) -> Self {
-        Self::from_raw(&attempt.provenance)
-    }
-
     pub(crate) fn from_raw(raw: &RawValue) -> Self {
         serde_json::from_str(raw.get()).unwrap_or_default()
     }
@@ -98,7 +98,7 @@ impl Provenance {
         serde_json::value::to_raw_value(self).unwrap_or_default()
     }
 
-    /// The same code, started by this call.
+    /// Returns the provenance with this tool's version and this call's command line.
     pub(crate) fn launched_now(self) -> Self {
         let args =
             std::env::args_os().map(|arg| arg.to_string_lossy().into_owned()).collect::<Vec<_>>();
@@ -111,14 +111,14 @@ impl Provenance {
         Self { cargo_exp: env!("CARGO_PKG_VERSION").to_owned(), invocation, ..self }
     }
 
-    /// The stored sources that it refers to.
+    /// Returns the names of the stored files that the provenance refers to.
     pub(crate) fn sources(self) -> impl Iterator<Item = String> {
         let git = self.git.unwrap_or_default();
         let of_trees = git.trees.into_iter().map(|tree| tree.patch);
         [self.lockfile, self.out_dir, git.patch].into_iter().chain(of_trees).flatten()
     }
 
-    /// What made the program, beyond the commit and the hash, as labels and texts for a reader.
+    /// Returns what made the program, beyond the commit and the hash, as labelled texts for a reader.
     pub(crate) fn build_fields(&self, target: &Target) -> Vec<(&'static str, String)> {
         let assignments = |variables: &BTreeMap<String, String>| {
             shell_line(
@@ -152,7 +152,7 @@ impl Provenance {
         trees.chain(fields).filter(|(_, text)| !text.is_empty()).collect()
     }
 
-    /// Such as `1a2b3c4d5e6f on main, with uncommitted changes`.
+    /// Returns a text such as `1a2b3c4d5e6f on main, with uncommitted changes`.
     pub(crate) fn describe_code(&self) -> String {
         let Some(git) = &self.git else { return "not in git".to_owned() };
         let commit = git
@@ -164,8 +164,8 @@ impl Provenance {
     }
 }
 
-impl Tree {
-    /// Such as `../lib at 1a2b3c4d5e6f, with uncommitted changes`.
+impl SourceTree {
+    /// Returns a text such as `../lib at 1a2b3c4d5e6f, with uncommitted changes`.
     pub(crate) fn describe(&self) -> String {
         let changes = if self.patch.is_some() { ", with uncommitted changes" } else { "" };
         match &self.commit {

@@ -1,4 +1,6 @@
-//! `exp.run.json`. Released records must stay readable: add optional fields, or raise the format.
+//! A run's record, which is stored as `exp.run.json`.
+//!
+//! Released records must stay readable, so add only optional fields, or raise the format.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -10,6 +12,7 @@ use serde_json::value::RawValue;
 
 use super::difference::Difference;
 use super::outcome::{Blocker, End, Outcome};
+use super::provenance::{Git, Provenance};
 use super::recent::Recent;
 use super::recipe::Recipe;
 use super::reporting::Inherited;
@@ -27,22 +30,23 @@ pub(crate) struct Ticket {
     /// The array's job id, once the task has started.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) job: Option<String>,
-    /// It waits for whichever task of the batch is free, and `task` says nothing.
+    /// Whether the run waits for any free task of the batch, in which case `task` means nothing.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_pooled: bool,
 }
 
+/// All that is stored of a run beside its own files.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Record {
     pub(crate) format: u32,
     pub(crate) id: String,
     pub(crate) group: String,
     pub(crate) label: String,
-    /// The label that it was made under, if it has been adopted by another.
+    /// The label under which the run was made, if it has since been adopted under another.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) first_label: Option<String>,
     pub(crate) state: State,
-    /// Why it is not done.
+    /// Why the run is not done.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) reason: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -64,7 +68,7 @@ pub(crate) struct Record {
     pub(crate) attempts: Vec<Attempt>,
 }
 
-/// The runs of an experiment spell it alike, so it is parsed once.
+/// Reads a recipe. All runs of an experiment have the same text, so they share one parsed copy.
 fn shared_recipe<'de, D: Deserializer<'de>>(from: D) -> Result<Arc<Recipe>, D::Error> {
     thread_local! {
         static PARSED: Recent<(Arc<str>, Arc<Recipe>)> = const { Recent::new() };
@@ -78,16 +82,17 @@ fn shared_recipe<'de, D: Deserializer<'de>>(from: D) -> Result<Arc<Recipe>, D::E
     })
 }
 
-/// Most runs have one attempt, and room for four is a large, slow allocation.
+/// Reads the attempts. Most runs have one, and a `Vec`'s usual room for four is slow to allocate.
 fn without_spare_room<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Attempt>, D::Error> {
     let mut attempts = Vec::with_capacity(1);
     Vec::deserialize_in_place(from, &mut attempts).map(|()| attempts)
 }
 
+/// One execution of a run's program.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Attempt {
     pub(crate) started: Timestamp,
-    /// Present where they differ from the run's stored parameters.
+    /// The attempt's parameters, if they differ from the run's stored ones.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) params: Option<Params>,
     #[serde(default, skip_serializing_if = "Params::is_empty")]
@@ -99,10 +104,10 @@ pub(crate) struct Attempt {
     pub(crate) workers: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) gpus: Option<String>,
-    /// The CPUs that it was pinned to, each on a physical core of its own.
+    /// The CPUs that the program was pinned to, each on a physical core of its own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) cpus: Vec<usize>,
-    /// Another launcher had pinned a run to one of them.
+    /// Whether another launcher had pinned a run to one of those CPUs.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) cpus_are_shared: bool,
     /// The launcher's highest load during the attempt, if it had more workers than CPUs.
@@ -128,14 +133,14 @@ pub(crate) struct Attempt {
     pub(crate) cpu_governor: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) slurm_job: Option<String>,
-    /// Where its output starts in `exp.log`.
+    /// The byte at which the attempt's output starts in `exp.log`.
     pub(crate) log_offset: u64,
-    /// By metric file. The first attempt has none.
+    /// What earlier attempts had written to each metric file.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) inherited: BTreeMap<String, Inherited>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) end: Option<End>,
-    /// A `Provenance`, kept as text: written once per launch, and seldom read.
+    /// A `Provenance`. It is kept as text, since it is made once per launch and seldom read.
     pub(crate) provenance: Box<RawValue>,
 }
 
@@ -148,13 +153,28 @@ pub(crate) struct Oversubscription {
     pub(crate) cpus: usize,
 }
 
+impl Provenance {
+    pub(crate) fn of(attempt: &Attempt) -> Self {
+        Self::from_raw(&attempt.provenance)
+    }
+}
+
 impl Attempt {
-    /// Whether it was ended by a limit, and `limits` are higher.
+    /// Returns whether the attempt has a patch of a submodule or an outside dependency. The first
+    /// release's `gc` would remove such a patch, and its `--rebuild` would leave it out.
+    fn has_patch_elsewhere(&self) -> bool {
+        let has_patch = |git: &Git| git.trees.iter().any(|tree| tree.patch.is_some());
+        // Records are written often, and few are worth parsing.
+        self.provenance.get().contains("\"trees\"")
+            && Provenance::of(self).git.as_ref().is_some_and(has_patch)
+    }
+
+    /// Returns whether the attempt was ended by a limit that is higher in `limits`.
     pub(crate) fn would_get_further(&self, limits: &Limits) -> bool {
         self.end.as_ref().is_some_and(|end| limits.exceed(&self.limits, end.outcome))
     }
 
-    /// Whether it was ended by one of the `expected` limits.
+    /// Returns whether the attempt was ended by one of the `expected` limits.
     pub(crate) fn reached_limit(&self, expected: Expected) -> bool {
         self.end.as_ref().is_some_and(|end| match end.outcome {
             // A scheduler's time limit may cut a run short of its own, and that is no result.
@@ -214,7 +234,7 @@ impl Record {
         }
     }
 
-    /// What made its result, or what that was vouched for.
+    /// Returns the binary and inputs that made the run's result, or those that `touch` vouched for.
     pub(crate) fn resolved(&self) -> Resolved {
         let Some((last, earlier)) = self.attempts.split_last() else { return Resolved::default() };
         let mut resolved = last.resolved();
@@ -230,12 +250,12 @@ impl Record {
         resolved
     }
 
-    /// The parameters of its latest attempt.
+    /// Returns the parameters of the latest attempt.
     pub(crate) fn ran_with(&self) -> &Params {
         self.attempts.last().and_then(|attempt| attempt.params.as_ref()).unwrap_or(&self.params)
     }
 
-    /// Over all attempts.
+    /// Returns the wall time of all attempts together.
     pub(crate) fn wall_seconds(&self) -> Option<f64> {
         self.attempts
             .iter()
@@ -243,7 +263,7 @@ impl Record {
             .reduce(|sum, seconds| sum + seconds)
     }
 
-    /// Over all attempts.
+    /// Returns the CPU time of all attempts together.
     pub(crate) fn cpu_seconds(&self) -> Option<f64> {
         self.attempts
             .iter()
@@ -251,16 +271,27 @@ impl Record {
             .reduce(|sum, seconds| sum + seconds)
     }
 
-    /// Over all attempts.
+    /// Returns the highest peak memory of any attempt.
     pub(crate) fn peak_memory_bytes(&self) -> Option<u64> {
         self.attempts.iter().filter_map(|attempt| attempt.end.as_ref()?.peak_memory_bytes).max()
     }
 
-    /// Makes it queued or running, in the task that `ticket` names or else under a launcher.
+    /// Returns the lowest format whose readers would not misread the record.
+    fn lowest_format(&self) -> u32 {
+        let is_beyond_first = self.state == State::Stopped
+            || self.recipe.passes_otherwise()
+            || self.state.is_live() && self.ticket.as_ref().is_some_and(|ticket| ticket.is_pooled)
+            || self.recipe.has_new_metric_sources()
+            || self.recipe.target.is_beyond_first_format()
+            || self.attempts.iter().any(Attempt::has_patch_elsewhere);
+        if is_beyond_first { format::LATEST } else { format::FIRST }
+    }
+
+    /// Makes the run queued or running, in the task that `ticket` names or else under a launcher.
     pub(crate) fn set_live(&mut self, state: State, ticket: Option<Ticket>) {
         (self.state, self.ticket) = (state, ticket);
         (self.reason, self.blocked_by) = (None, None);
-        self.format = format::of(self);
+        self.format = self.lowest_format();
     }
 
     /// Ends the open attempt, if there is one, and sets the state to match.
@@ -279,6 +310,6 @@ impl Record {
         {
             self.state = State::Stopped;
         }
-        self.format = format::of(self);
+        self.format = self.lowest_format();
     }
 }

@@ -1,4 +1,4 @@
-//! The program of a run: what Cargo is asked to build, or a command that it does not.
+//! The program of a run, which is a target that Cargo builds or an external command.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) const BUILT_IN_PROFILES: [&str; 4] = ["release", "dev", "bench", "test"];
 
+/// The kind of Cargo target, or `Command` for a program that Cargo does not build.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Kind {
@@ -19,7 +20,7 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// The manifest's key, and Cargo's flag.
+    /// Returns the word that is both the manifest's key and Cargo's flag.
     pub(crate) fn word(self) -> &'static str {
         match self {
             Self::Bin => "bin",
@@ -44,22 +45,22 @@ impl Kind {
 /// Everything that decides which program runs.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Target {
-    /// Empty for a command, and where it is left to `rev` to say.
+    /// The package's name. It is empty for a command, and where the revision's manifest decides.
     pub(crate) package: String,
     pub(crate) kind: Kind,
     pub(crate) name: String,
     pub(crate) profile: String,
     pub(crate) features: Vec<String>,
     pub(crate) no_default_features: bool,
-    /// As the user named it. The commit is in each attempt's provenance.
+    /// The revision as the user named it. The commit is in each attempt's provenance.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) rev: Option<String>,
-    /// They follow those that Cargo is configured with.
+    /// Flags for rustc, which follow those that Cargo is configured with.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) rustflags: Vec<String>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) build_env: BTreeMap<String, String>,
-    /// The program, then its own arguments as they were written, which also begin the recipe's `args`.
+    /// A command's words as they were written. Those after the first also begin the recipe's `args`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) command: Vec<String>,
 }
@@ -69,7 +70,7 @@ impl Target {
         self.kind == Kind::Command
     }
 
-    /// Whether a reader of format 1 would take it for another program.
+    /// Returns whether a reader of format 1 would take the target for another program.
     pub(super) fn is_beyond_first_format(&self) -> bool {
         !matches!(self.kind, Kind::Bin | Kind::Example)
             || self.rev.is_some()
@@ -77,14 +78,15 @@ impl Target {
             || !self.build_env.is_empty()
     }
 
-    /// Whether it names something that Cargo's metadata does not list, and that may not exist.
+    /// Returns whether the target names something that Cargo's metadata does not list, and that may
+    /// therefore not exist.
     pub(crate) fn needs_looking_up(&self) -> bool {
         self.is_command()
             || self.rev.is_some()
             || !BUILT_IN_PROFILES.contains(&self.profile.as_str())
     }
 
-    /// What this has and `other` has not, in words such as `rev=v0.3.0` and `features=fast`.
+    /// Returns what this target has and `other` has not, in words such as `rev=v0.3.0`.
     /// Of two unequal targets, at least one has a word against the other.
     pub(crate) fn differences_from(&self, other: &Self) -> Vec<String> {
         let theirs = other.words();
@@ -111,7 +113,7 @@ impl Target {
             .collect()
     }
 
-    /// Such as ``bin `solver` with features=fast``.
+    /// Returns a text such as ``bin `solver` with features=fast``.
     pub(crate) fn in_full(&self) -> String {
         let plain = Self {
             package: self.package.clone(),
