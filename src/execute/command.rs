@@ -9,6 +9,7 @@ use super::job::Job;
 use crate::catalog::scheduler::Share;
 use crate::error::Result;
 use crate::model::record::Record;
+use crate::model::reporting::CRITERION_FOLDER;
 use crate::model::scope::Scope;
 use crate::platform::{self, Environment, Invocation};
 use crate::runtime::protocol::SOCKET_VARIABLE;
@@ -78,7 +79,7 @@ fn default_variables(store: &Store, job: &Job, lease: &Lease) -> Environment {
         environment.set("OMP_NUM_THREADS", workers.to_string());
     }
     // Criterion would otherwise write the results of all runs into one folder of `target`.
-    environment.set("CRITERION_HOME", store.run(&job.name).path().join("criterion"));
+    environment.set("CRITERION_HOME", store.run(&job.name).path().join(CRITERION_FOLDER));
     environment
 }
 

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::template;
 use crate::error::{Place, Result};
 use crate::model::resources::{Expected, Resources};
 use crate::model::scope::Scope;
@@ -34,7 +33,7 @@ impl ResourceSettings {
         self.per_run.remove(key);
         match key {
             _ if PER_RUN.contains(&key) && node.string().is_ok_and(|text| text.contains('{')) => {
-                self.per_run.insert(key.to_owned(), (template(node)?, node.place.clone()));
+                self.per_run.insert(key.to_owned(), (node.template()?, node.place.clone()));
             }
             "workers" => self.fixed.workers = Some(node.whole(1)?),
             "gpus" => self.fixed.gpus = Some(node.parsed(parse_gpus)?),

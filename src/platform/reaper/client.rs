@@ -9,7 +9,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
-use super::protocol::{Channel, Exited, REAPER_ARGUMENT, Ready, StartResult, StopCounting, Totals};
+use super::protocol::{
+    Connection, Exited, REAPER_ARGUMENT, Ready, StartResult, StopCounting, Totals,
+};
 use super::server::can_this_executable_serve;
 use crate::platform::fork::{Started, fork_and_exec};
 use crate::platform::invocation::Invocation;
@@ -32,7 +34,7 @@ static EXECUTABLE: LazyLock<Option<PathBuf>> = LazyLock::new(|| {
 /// A reaper process. It ends when this is dropped, or when the thread that started it ends.
 pub(in crate::platform) struct Reaper {
     pub(in crate::platform) pid: u32,
-    channel: Channel,
+    connection: Connection,
 }
 
 impl Reaper {
@@ -50,8 +52,9 @@ impl Reaper {
             .stdin(OwnedFd::from(theirs))
             .stdout(Stdio::null())
             .stderr(Stdio::null());
-        let mut reaper = Self { pid: fork_and_exec(command)?.pid, channel: Channel::new(ours) };
-        let Ready = reaper.channel.receive()?;
+        let mut reaper =
+            Self { pid: fork_and_exec(command)?.pid, connection: Connection::new(ours) };
+        let Ready = reaper.connection.receive()?;
         Ok(reaper)
     }
 
@@ -61,20 +64,23 @@ impl Reaper {
         invocation: &Invocation,
         log: &File,
     ) -> io::Result<()> {
-        self.channel.send_run(invocation, log)
+        self.connection.send_run(invocation, log)
     }
 
     pub(in crate::platform) fn await_start(&mut self) -> io::Result<Started> {
-        self.channel.receive::<StartResult>().map_err(was_killed)?.map_err(io::Error::other)
+        self.connection.receive::<StartResult>().map_err(was_killed)?.map_err(io::Error::other)
     }
 
     pub(in crate::platform) fn await_exit(&mut self) -> io::Result<Exited> {
-        self.channel.receive().map_err(was_killed)
+        self.connection.receive().map_err(was_killed)
     }
 
     /// Returns the final totals of a run that had orphans when its program exited.
     pub(in crate::platform) fn stop_counting(&mut self) -> io::Result<Totals> {
-        self.channel.send(&StopCounting).and_then(|()| self.channel.receive()).map_err(was_killed)
+        self.connection
+            .send(&StopCounting)
+            .and_then(|()| self.connection.receive())
+            .map_err(was_killed)
     }
 }
 

@@ -60,9 +60,9 @@ pub(in crate::platform) struct Totals {
 }
 
 /// One end of the socket pair.
-pub(super) struct Channel(BufReader<UnixStream>);
+pub(super) struct Connection(BufReader<UnixStream>);
 
-impl Channel {
+impl Connection {
     pub(super) fn new(socket: UnixStream) -> Self {
         Self(BufReader::new(socket))
     }

@@ -8,7 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};
 
-use super::protocol::{Channel, Exited, REAPER_ARGUMENT, Ready, StartResult, StopCounting, Totals};
+use super::protocol::{
+    Connection, Exited, REAPER_ARGUMENT, Ready, StartResult, StopCounting, Totals,
+};
 use crate::platform::fork::{Started, fork_and_exec};
 use crate::platform::invocation::Invocation;
 use crate::platform::os;
@@ -33,7 +35,7 @@ pub(super) fn can_this_executable_serve() -> bool {
 }
 
 fn serve() -> io::Result<()> {
-    let mut launcher = Channel::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
+    let mut launcher = Connection::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     survive_stop_signals()?;
     os::become_reaper()?;
     launcher.send(&Ready)?;
@@ -72,7 +74,7 @@ fn start(invocation: &Invocation, log: OwnedFd) -> io::Result<Started> {
 }
 
 /// Reaps the program and its orphans, and tells the launcher what they used.
-fn account_for(program: u32, is_measured: bool, launcher: &mut Channel) -> io::Result<()> {
+fn account_for(program: u32, is_measured: bool, launcher: &mut Connection) -> io::Result<()> {
     let mut totals = Totals::default();
     let (status, at) = loop {
         let child = wait_for_any()?;
