@@ -13,6 +13,7 @@ fn main() {
     println!("| work | seconds | ratio | peak MB |\n| --- | ---: | ---: | ---: |");
     for (name, part) in [
         ("launch", launch as fn(&Bench)),
+        ("baseline", baseline),
         ("peers", peers),
         ("slurm", slurm),
         ("pool", pool::pool),
@@ -54,6 +55,20 @@ fn launch(bench: &Bench) {
     );
     print("`cargo metadata` and an idle `cargo build`", cargo, cargo.seconds);
     print("the 1,000 again, all skipped", ours, cargo.seconds);
+}
+
+/// Launches with this build and with the one that `BASELINE` names, in turn.
+fn baseline(bench: &Bench) {
+    if std::env::var_os("BASELINE").is_none() {
+        return println!("| BASELINE names no other build of cargo-exp | | | |");
+    }
+    for flags in ["-j2", "-j2 --repeat 1"] {
+        let [theirs, ours] = ["\"$BASELINE\"", "cargo-exp"]
+            .map(|tool| format!("cd study; {tool} run n1000 {flags} --output-dir $OUT"));
+        let [theirs, ours] = bench.medians(21, [&theirs, &ours]);
+        print(&format!("1,000 runs with `{flags}`: the baseline"), theirs, theirs.seconds);
+        print(&format!("1,000 runs with `{flags}`: this build"), ours, theirs.seconds);
+    }
 }
 
 fn peers(bench: &Bench) {
@@ -106,7 +121,7 @@ fn scale(bench: &Bench) {
     }
 }
 
-/// Two contenders on 50,000 cases.
+/// Compares two contenders on 50,000 cases.
 fn compare(bench: &Bench) {
     bench.time(&run("duel", "../duel"));
     let [results, compare, per_case] = ["results", "compare --on i", "compare --on i --per-case"]
@@ -129,7 +144,7 @@ fn memory(bench: &Bench) {
     }
 }
 
-/// What the records say, and not how long the commands take.
+/// Checks the `seconds` in the records against hyperfine's, and what sampling memory costs a run.
 fn timing(bench: &Bench) {
     let median = |mut values: Vec<f64>| {
         values.sort_by(f64::total_cmp);

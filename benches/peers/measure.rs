@@ -1,11 +1,12 @@
-//! A study to measure on, and the stopwatch.
+//! The study that the benchmarks run, and the timing of shell scripts.
 
 use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-/// Writes one small file. Its other modes take a set time, do a set amount of work, print or report without end, or do nothing.
+/// The study's program, which writes one small file. Its other modes take a set time, do a set
+/// amount of work, print or report a great deal, or do nothing.
 const PROGRAM: &str = r#"
 use std::io::Write;
 fn main() {
@@ -35,7 +36,7 @@ fn main() {
 #[derive(Clone, Copy)]
 pub(crate) struct Sample {
     pub(crate) seconds: f64,
-    /// Of the largest process, the shell's children included.
+    /// The peak memory of the largest process, the shell's children included.
     pub(crate) megabytes: f64,
 }
 
@@ -45,7 +46,7 @@ pub(crate) struct Bench {
 }
 
 impl Bench {
-    /// A committed, built package with a group for each size of sweep.
+    /// Creates a committed, built package with a group for each size of sweep.
     pub(crate) fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         let bench = Self { root: folder.path().to_owned(), _folder: folder };
@@ -91,7 +92,7 @@ impl Bench {
             .success()
     }
 
-    /// In `script`, `$WORK` is the binary and `$OUT` a new, empty folder.
+    /// Runs and times `script`, in which `$WORK` is the binary and `$OUT` a new, empty folder.
     pub(crate) fn time(&self, script: &str) -> Sample {
         let out = tempfile::tempdir_in(&self.root).unwrap().keep();
         let tools = [env!("CARGO_BIN_EXE_cargo-exp"), env!("CARGO")]
@@ -114,7 +115,7 @@ impl Bench {
             .env("PATH", format!("{}:{}", tools.join(":"), std::env::var("PATH").unwrap()))
             .env("OUT", out)
             .env("WORK", self.root.join("study/target/release/work"));
-        // So that one measurement does not pay for the writes of the one before.
+        // One measurement must not pay for the writes of the one before.
         Command::new("sync").status().unwrap();
         let start = Instant::now();
         #[expect(clippy::zombie_processes, reason = "`wait4` reaps it, and tells its memory")]
@@ -134,7 +135,7 @@ impl Bench {
         }
     }
 
-    /// The median of each script, which take turns so that noise hits them alike.
+    /// Returns the median of each script. The scripts take turns, so that noise hits them alike.
     pub(crate) fn medians<const N: usize>(&self, rounds: usize, scripts: [&str; N]) -> [Sample; N] {
         let mut samples = [(); N].map(|()| Vec::new());
         for _ in 0..rounds {

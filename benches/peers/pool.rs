@@ -5,7 +5,7 @@ use crate::print;
 
 const CPUS: usize = 8;
 
-/// 300 of min(8, 0.05 × Pareto(0.8)) seconds, in rising order.
+/// Returns 300 sleeps of min(8, 0.05 × Pareto(0.8)) seconds, in rising order.
 fn sleeps() -> Vec<f64> {
     let mut random = fastrand::Rng::with_seed(1);
     let draw = |_| (0.05 * (1.0 - random.f64()).powf(-1.0 / 0.8)).min(8.0);
@@ -15,7 +15,7 @@ fn sleeps() -> Vec<f64> {
     sleeps
 }
 
-/// If each started in turn, the moment that a CPU was free.
+/// Returns the total time if each sleep started in turn, the moment that a CPU was free.
 fn ideal(sleeps: &[f64]) -> f64 {
     let mut ends = [0.0f64; CPUS];
     for seconds in sleeps {
