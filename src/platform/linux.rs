@@ -138,15 +138,9 @@ pub(super) fn mapped_shared_memory(pid: u32) -> Option<u64> {
     bytes_in(format!("/proc/{pid}/status"), "RssShmem:")
 }
 
-fn peak_memory(pid: u32) -> Option<u64> {
+/// Returns the peak resident memory of a live process, without what it inherited before `exec`.
+pub(super) fn peak_memory(pid: u32) -> Option<u64> {
     bytes_in(format!("/proc/{pid}/status"), "VmHWM:")
-}
-
-/// Returns the highest peak memory that a child can have taken over from this process.
-pub(super) fn inheritable_memory() -> u64 {
-    /// The kernel's counters of resident memory are only this exact.
-    const COUNTER_ERROR: u64 = 1 << 20;
-    peak_memory(std::process::id()).unwrap_or(0) + COUNTER_ERROR
 }
 
 /// Returns what a live process, and the children that it has waited for, have used.

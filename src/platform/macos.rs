@@ -119,9 +119,8 @@ pub(super) fn mapped_shared_memory(_: u32) -> Option<u64> {
     None
 }
 
-/// On macOS a program's peak memory is taken to start afresh.
-pub(super) fn inheritable_memory() -> u64 {
-    0
+pub(super) fn peak_memory(_: u32) -> Option<u64> {
+    None
 }
 
 pub(super) fn usage_so_far(_: u32) -> Option<Usage> {

@@ -51,11 +51,31 @@ pub(crate) struct RunUsage {
 /// The peak resident memory of a run's largest process, in bytes.
 #[derive(Clone, Copy)]
 pub(crate) enum KernelPeak {
+    /// The figure is right to within about 2 MB.
     Exact(u64),
     /// The figure may be the size of the program's parent, but no process of the run was larger.
     AtMost(u64),
     /// The figure may be the size of the program's parent, and a larger orphan may have gone unseen.
     Unknown,
+}
+
+impl KernelPeak {
+    /// The kernel's counters of resident memory are only this exact.
+    const COUNTER_ERROR: u64 = 1 << 20;
+    /// Hardly any program takes under 1 MiB, so a figure up to this is close enough whoever's it is.
+    const SMALL: u64 = 3 << 20;
+
+    /// Judges the kernel's figure for a program that began with `inherited` bytes of its parent's.
+    fn new(bytes: u64, inherited: u64, has_seen_all_processes: bool) -> Self {
+        let is_own = !cfg!(target_os = "linux") || bytes > inherited + Self::COUNTER_ERROR;
+        if is_own || has_seen_all_processes && bytes <= Self::SMALL {
+            Self::Exact(bytes)
+        } else if has_seen_all_processes {
+            Self::AtMost(bytes)
+        } else {
+            Self::Unknown
+        }
+    }
 }
 
 impl Spawner {
@@ -90,7 +110,7 @@ impl Spawner {
 
     /// Returns what the run used. Call it once the orphans that are not meant to stay have ended.
     pub(crate) fn finish(&self, child: Child) -> io::Result<RunUsage> {
-        let Child { parent, mut totals, .. } = child;
+        let Child { started, parent, mut totals } = child;
         let has_seen_all = parent.is_some();
         if let Some(mut counted) = parent {
             if totals.has_orphans {
@@ -101,11 +121,8 @@ impl Spawner {
                 lock(&self.idle).insert(thread::current().id(), counted);
             }
         }
-        let peak = match totals.usage.peak_memory {
-            bytes if bytes > totals.inherited_memory => KernelPeak::Exact(bytes),
-            bytes if has_seen_all => KernelPeak::AtMost(bytes),
-            _ => KernelPeak::Unknown,
-        };
+        let peak =
+            KernelPeak::new(totals.usage.peak_memory, started.inherited_memory, has_seen_all);
         Ok(RunUsage { cpu: totals.usage.cpu, peak })
     }
 }
@@ -134,7 +151,6 @@ impl Child {
         }
         let (reaped, at) = (wait_for(self.started.pid)?, os::now());
         self.totals.usage = reaped.usage;
-        self.totals.inherited_memory = os::inheritable_memory();
         Ok((reaped.status, at))
     }
 

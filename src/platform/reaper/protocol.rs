@@ -53,8 +53,6 @@ pub(super) struct StopCounting;
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(in crate::platform) struct Totals {
     pub(in crate::platform) usage: Usage,
-    /// A peak memory up to this many bytes may be the reaper's, and not the run's.
-    pub(in crate::platform) inherited_memory: u64,
     /// Whether a process of the run is still alive.
     pub(in crate::platform) has_orphans: bool,
 }

@@ -44,7 +44,7 @@ fn serve() -> io::Result<()> {
         let started: StartResult = start(&invocation, log).map_err(|cause| cause.to_string());
         launcher.send(&started)?;
         if let Ok(Started { pid, .. }) = started {
-            account_for(pid, invocation.is_measured, &mut launcher)?;
+            account_for(pid, &mut launcher)?;
         }
     }
 }
@@ -61,7 +61,8 @@ fn survive_stop_signals() -> io::Result<()> {
 }
 
 /// `Command` normally uses `posix_spawn`, whose child counts all of the reaper's few megabytes as
-/// its own. A fork is slower, but its child counts only the pages that the reaper has written to.
+/// its own. A fork is slower, but its child counts only the reaper's heap and data, and the
+/// code that it runs before `exec`.
 fn start(invocation: &Invocation, log: OwnedFd) -> io::Result<Started> {
     let mut command = invocation.command(log)?;
     os::with_affinity(&invocation.cpus, move || {
@@ -69,12 +70,14 @@ fn start(invocation: &Invocation, log: OwnedFd) -> io::Result<Started> {
             return fork_and_exec(command);
         }
         let at = os::now();
-        Ok(Started { pid: command.spawn()?.id(), at })
+        let pid = command.spawn()?.id();
+        let inherited_memory = os::peak_memory(std::process::id()).unwrap_or(0);
+        Ok(Started { pid, at, inherited_memory })
     })
 }
 
 /// Reaps the program and its orphans, and tells the launcher what they used.
-fn account_for(program: u32, is_measured: bool, launcher: &mut Connection) -> io::Result<()> {
+fn account_for(program: u32, launcher: &mut Connection) -> io::Result<()> {
     let mut totals = Totals::default();
     let (status, at) = loop {
         let child = wait_for_any()?;
@@ -83,9 +86,6 @@ fn account_for(program: u32, is_measured: bool, launcher: &mut Connection) -> io
             break (child.status.into_raw(), os::now());
         }
     };
-    if !is_measured {
-        totals.inherited_memory = os::inheritable_memory();
-    }
     totals.has_orphans = reap_ended(&mut totals.usage);
     launcher.send(&Exited { status, at, totals })?;
     if totals.has_orphans {

@@ -66,27 +66,27 @@ fn neither_address_space_nor_pages_that_forks_share_count_against_the_limit() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_measured_run_has_its_own_peak_and_a_tree_its_sum() {
-    /// In MiB. An unoptimised reaper has 2 MiB more of relocated data, which its children inherit.
-    const TOLERANCE: f64 = if cfg!(debug_assertions) { 4.0 } else { 2.0 };
     let _turn = cores();
     for keys in ["memory = '1G'", "pin = true"] {
         let project = hogs(
             &format!("{keys}\ncapture.own = 'VmHWM:\\s*(\\d+)'"),
-            &[("small", 0, "exit"), ("tree", 40, "$HOG 40 pause")],
+            &[("small", 0, "exit"), ("medium", 10, "exit"), ("tree", 40, "$HOG 40 pause")],
         );
         project.ok("run");
-        let own =
-            project.rows("results main small")[0]["metrics"]["own"].as_f64().unwrap() / 1024.0;
-        let (small, tree) = (end(&project, "small"), end(&project, "tree"));
-        assert!((peak(&project, "small") - own).abs() < TOLERANCE, "{own} {small}");
+        let excess = |label| {
+            let own = &project.rows(&format!("results main {label}"))[0]["metrics"]["own"];
+            peak(&project, label) - own.as_f64().unwrap() / 1024.0
+        };
+        let [small, medium, tree] = ["small", "medium", "tree"].map(|label| end(&project, label));
+        // The kernel's counters lag a little.
+        assert!(excess("medium").abs() < 0.6, "{medium}");
         assert_eq!(
-            (small.get("peak_memory_is_upper_bound"), &small["peak_memory_method"]),
+            (medium.get("peak_memory_is_upper_bound"), &medium["peak_memory_method"]),
             (None, &"process".into())
         );
-        project.edit("Cargo.toml", "capture.own", "wrapper = ['true']\ncapture.own");
-        project.ok("run --force main small");
-        // `true` is smaller than the Rust program.
-        assert!(peak(&project, "small") < own + TOLERANCE, "{}", end(&project, "small"));
+        // An unoptimised reaper is larger than this program, and must then say so.
+        let allowed = if small["peak_memory_is_upper_bound"] == true { 8.0 } else { 2.0 };
+        assert!((-0.6..allowed).contains(&excess("small")), "{small}");
         assert!((80.0..95.0).contains(&peak(&project, "tree")), "{tree}");
         assert_eq!(tree["peak_memory_method"], "tree-rss");
         has(&project.ok("show main tree").stdout, &["sampled sum"]);

@@ -244,3 +244,41 @@ fn more_workers_at_once_than_cpus_are_recorded() {
     on_one_cpu("run --force -j1").finish().exits(0);
     assert_eq!(load("main/a"), Value::Null);
 }
+
+/// The test starts its own executable again, to be a program that links the library.
+#[test]
+fn the_library_takes_the_installed_tool_as_its_reaper_or_does_without() {
+    const STUDY: &str = "STUDY_TO_RUN";
+    if let Some(study) = std::env::var_os(STUDY) {
+        assert_eq!(cargo_exp::Workspace::open(study).unwrap().run("main", 1).unwrap().done, 1);
+        return;
+    }
+    let project = Project::new("[groups.main]\nrepeat = 1")
+        .script(&format!("(({BURN}; touch burnt) &); await results/main/default/repeat=0/burnt"));
+    let launch = || {
+        let name = std::thread::current().name().unwrap().to_owned();
+        let mut command = project.program(std::env::current_exe().unwrap());
+        Output::of(command.args(["--exact", &name, "--nocapture"]).env(STUDY, &project.root))
+            .exits(0)
+    };
+    let said = launch().stderr;
+    assert!(!said.contains("helper process"), "{said}");
+    assert!(cpu(&project, "default/repeat=0") > 0.9);
+
+    // Another version of the tool refuses the argument.
+    project.sh("rm -r results");
+    project.stand_in("cargo-exp", "exit 2");
+    launch().says(&["no helper process could be started", "`cargo-exp` on the PATH"]);
+}
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_task_counts_orphans_too_and_records_nothing_of_srun_itself() {
+    let _turn = crate::slurm::cluster();
+    let project = Project::new("[groups.main.experiments]\nplain = {}\nstep.wrapper = ['srun']")
+        .script(&format!("(({BURN}; touch burnt) &); await results/main/$EXP_LABEL/burnt"));
+    project.ok("run --slurm --wait").says(&["2 done"]);
+    assert!(cpu(&project, "plain") > 0.9, "{}", end(&project, "plain"));
+    let step = end(&project, "step");
+    assert_eq!((step.get("cpu_seconds"), step.get("peak_memory_bytes")), (None, None));
+}
