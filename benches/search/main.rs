@@ -9,41 +9,46 @@ mod functions;
 mod search {
     mod cholesky;
     pub(crate) mod cube;
+    mod divergence;
     pub(crate) mod halving;
+    mod process;
     pub(crate) mod sampler;
     mod surrogate;
 }
 
 use functions::Function;
 use rustix::time::{ClockId, clock_gettime};
-use search::cube::{Dimension, Position, Random};
+use search::cube::{Cube, Dimension, Position, Random};
 use search::halving::{self, RungLosses};
 use search::sampler::{Loss, Observation, propose};
 
 const SEEDS: u64 = 20;
 const TRIALS: usize = 100;
+/// The best value is printed after these numbers of trials.
+const REPORTED: [usize; 2] = [60, TRIALS];
 
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     f64::midpoint(values[(values.len() - 1) / 2], values[values.len() / 2])
 }
 
-fn next(dimensions: &[Dimension], trials: &[Observation], seed: u64) -> Position {
+fn next(cube: &Cube, trials: &[Observation], seed: u64) -> Position {
     let mut is_new = |position: &[f64]| trials.iter().all(|trial| trial.position != position);
-    propose(dimensions, trials, seed, &mut is_new).expect("the space has no end")
+    propose(cube, trials, seed, &mut is_new).expect("the space has no end")
 }
 
-/// After each trial, the value without noise of the one that looks best. The oldest trial in flight ends first.
+/// Returns, after each trial, the value without noise of the trial that looks best. The oldest
+/// trial in flight ends first.
 fn minimise(function: &Function, seed: u64, in_flight: usize) -> Vec<f64> {
     let (mut trials, mut noise) = (Vec::new(), Random::new(seed, u64::MAX));
     let (mut best, mut history) = ((f64::INFINITY, f64::INFINITY), Vec::new());
     for ending in 0..TRIALS {
         while trials.len() < TRIALS.min(ending + in_flight) {
-            let position = next(&function.dimensions, &trials, seed);
+            let position = next(&function.cube, &trials, seed);
             trials.push(Observation { position, loss: Loss::UnderWay });
         }
         let value = (function.value)(&trials[ending].position);
-        let observed = value + function.noise * noise.bell();
+        let observed = value + (function.noise)(&mut noise);
         trials[ending].loss = Loss::Known(observed);
         if observed < best.0 {
             best = (observed, value);
@@ -56,7 +61,7 @@ fn minimise(function: &Function, seed: u64, in_flight: usize) -> Vec<f64> {
 /// The loss at a step, from the loss that it tends to and the learning rate's coordinate.
 type Shape = fn(f64, f64, f64) -> f64;
 
-/// In both, a higher rate gets there sooner, so curves cross. In the second they do so late.
+/// In both shapes a higher rate converges sooner, so curves cross. In the second they cross late.
 const SHAPES: [(&str, Shape); 2] = [
     ("power law", |floor, rate, step| floor + 2.0 * libm::pow(1.0 + step * (0.5 + rate), -0.7)),
     ("exponential", |floor, rate, step| {
@@ -71,15 +76,15 @@ fn train(shape: Shape, seed: u64, stops_early: bool) -> (f64, f64) {
     let (mut reached, mut rungs) = (Vec::<[RungLosses; 1]>::new(), Vec::new());
     let (mut best, mut steps) = (f64::INFINITY, 0);
     for _ in 0..TRIALS {
-        let position = next(&functions::MIXED, &trials, seed);
+        let position = next(&Cube::flat(&functions::MIXED), &trials, seed);
         let floor = functions::mixed(&position);
         let (mut curve, mut losses, mut is_whole) = (Vec::new(), [Vec::new()], true);
         for step in (0..STEPS).map(f64::from) {
             curve.push((step, shape(floor, position[0], step) + 0.005 * noise.bell()));
             if let Some(rung) = rungs.iter().position(|rung: &f64| rung.total_cmp(&step).is_eq()) {
                 losses = [halving::rung_losses(&curve, &rungs)];
-                if halving::lags(&losses, reached.iter().map(|other| &other[..]), rung, rungs.len())
-                {
+                let others = reached.iter().map(|other| &other[..]);
+                if halving::lags(&losses, others, rung, rungs.len(), |only| only[0]) {
                     is_whole = false;
                     break;
                 }
@@ -107,7 +112,7 @@ fn proposal_times() -> Vec<f64> {
     let (mut trials, mut times) = (Vec::new(), Vec::new());
     for _ in 0..1040 {
         let start = cpu_milliseconds();
-        let position = next(&[Dimension::Continuous; 6], &trials, 0);
+        let position = next(&Cube::flat(&[Dimension::Continuous; 6]), &trials, 0);
         times.push(cpu_milliseconds() - start);
         trials.push(Observation { loss: Loss::Known(functions::hartmann(&position)), position });
     }
@@ -115,14 +120,14 @@ fn proposal_times() -> Vec<f64> {
 }
 
 fn main() {
-    println!("function         in flight  50 trials  100 trials");
+    println!("function         in flight  60 trials  100 trials");
     for function in functions::all() {
         for in_flight in [1, 8] {
             let runs: Vec<_> =
                 (0..SEEDS).map(|seed| minimise(&function, seed, in_flight)).collect();
-            let [half, all] = [TRIALS / 2, TRIALS]
+            let [early, all] = REPORTED
                 .map(|trials| median(runs.iter().map(|history| history[trials - 1]).collect()));
-            println!("{:16} {in_flight:9} {half:10.4} {all:11.4}", function.name);
+            println!("{:16} {in_flight:9} {early:10.3e} {all:11.3e}", function.name);
         }
     }
     for ((name, shape), stops_early) in SHAPES.into_iter().flat_map(|it| [(it, false), (it, true)])

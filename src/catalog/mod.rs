@@ -7,6 +7,7 @@
 //! search's trials among the stored runs. Without a workspace, `saved_declarations` stands in for
 //! the manifest.
 
+pub(crate) mod capping;
 pub(crate) mod columns;
 pub(crate) mod condition;
 pub(crate) mod declared_needs;
@@ -21,6 +22,7 @@ pub(crate) mod needs;
 pub(crate) mod observation;
 pub(crate) mod orphans;
 pub(crate) mod planner;
+pub(crate) mod pruning;
 pub(crate) mod query;
 pub(crate) mod record_summary;
 pub(crate) mod saved_declarations;
@@ -28,6 +30,7 @@ pub(crate) mod scheduler;
 pub(crate) mod score;
 pub(crate) mod slice;
 pub(crate) mod survey;
+pub(crate) mod trial;
 pub(crate) mod trials;
 pub(crate) mod watch;
 

@@ -48,11 +48,22 @@ impl Plan {
         self.runs.iter().chain(self.searches.iter().flat_map(|search| &search.samples))
     }
 
+    /// The runs that the searches have pruned for a reason that no longer holds.
+    pub(crate) fn outdated_prunings(&self) -> Vec<Planned> {
+        let searches = self.searches.iter().map(|search| &search.trials);
+        let runs =
+            searches.flat_map(|it| it.made.iter().flat_map(|trial| it.outdated_prunings(trial)));
+        runs.cloned().collect()
+    }
+
     /// Adds `expansion` and its selected runs, if it has any or is a selected search.
     fn add(&mut self, expansion: Arc<Expansion>, selector: &Selector, store: &Store) -> Result {
         let mut runs = Vec::new();
         if let Some(mut trials) = Trials::of(&expansion, None) {
             trials.find(store)?;
+            if trials.may_have_pruned() {
+                trials.read_scores(store, &HashSet::new());
+            }
             runs.extend(
                 trials.declared().filter(|run| selector.matches(run.name.as_str())).cloned(),
             );

@@ -61,6 +61,12 @@ pub(super) fn save_index(store: &Store, manifest: &Manifest) -> Result {
     store.note_declared(Declared::Workspace, &json(&index)?)
 }
 
+/// Reads the saved declaration of one experiment, if there is one that can be read.
+pub(super) fn saved_expansion(store: &Store, experiment: &str) -> Option<Expansion> {
+    let bytes = store.declared(Declared::Experiment(experiment))?;
+    Some(serde_json::from_slice::<SavedExperiment<_>>(&bytes).ok()?.expansion)
+}
+
 fn json(value: &impl Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|error| Error::failure(error.to_string()))
 }

@@ -1,8 +1,9 @@
-//! What a search's objective comes to in a run, and in a trial.
+//! Scores a run by a search's objective.
 
 use std::borrow::Cow;
 
 use super::columns::RunColumn;
+use super::pruning::Pruning;
 use crate::manifest::search::Objective;
 use crate::model::origin::Origin;
 use crate::model::outcome::Outcome;
@@ -11,18 +12,23 @@ use crate::model::resources::Expected;
 use crate::model::state::State;
 use crate::params::quantity;
 use crate::plan::Planned;
+use crate::store::Store;
 use crate::store::metrics::Reports;
 use crate::store::run_dir::RunDir;
 
+/// What the objective comes to in one run, or in a whole trial.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Score {
+    /// There is no result yet, or only a pruning that another objective made.
     UnderWay,
-    /// It was made otherwise than is declared today, so its value does not count.
+    /// The result was made otherwise than is declared today, so its value does not count.
     Changed,
-    /// It failed, or gave no finite number.
+    /// A run failed, or gave no finite number.
     Bad,
-    /// With the value that it had reached.
+    /// It was stopped early, with the value that it had reached or was heading for.
     Pruned(Option<f64>),
+    /// A run was stopped because its trial took too long, and would have had at least this value.
+    AtLeast(f64),
     Value(f64),
 }
 
@@ -36,39 +42,17 @@ impl Score {
             Self::Pruned(_) => pruned,
             Self::Bad => bad,
             Self::Changed => changed,
-            Self::UnderWay => unfinished,
-        }
-    }
-
-    /// The mean over a trial's runs, once they all have a value.
-    pub(crate) fn of_trial(runs: &[Self]) -> Self {
-        let values = || {
-            runs.iter().filter_map(|score| match score {
-                Self::Pruned(value) => *value,
-                other => other.value(),
-            })
-        };
-        let count = values().count() as f64;
-        let mean = Some(values().sum::<f64>() / count).filter(|mean| mean.is_finite());
-        if runs.contains(&Self::Changed) {
-            Self::Changed
-        } else if runs.iter().any(|score| score.is_pruned()) {
-            Self::Pruned(mean)
-        } else if runs.contains(&Self::Bad) {
-            Self::Bad
-        } else if runs.contains(&Self::UnderWay) {
-            Self::UnderWay
-        } else {
-            mean.map_or(Self::Bad, Self::Value)
+            Self::UnderWay | Self::AtLeast(_) => unfinished,
         }
     }
 
     pub(crate) fn of_run(
+        store: &Store,
         objective: &Objective,
         run: &Planned,
-        dir: &RunDir,
         record: &Record,
     ) -> Self {
+        let dir = &store.run(&run.name);
         let has_ended = record.state.is_final() || record.state == State::Failed;
         let Some(last) = record.attempts.last().filter(|_| has_ended) else {
             return Self::UnderWay;
@@ -91,7 +75,11 @@ impl Score {
         };
         let finite = |value: Option<f64>| value.filter(|value| value.is_finite());
         if last.end.as_ref().is_some_and(|end| end.outcome == Outcome::Pruned) {
-            return Self::Pruned(finite(reported().flatten()));
+            return match Pruning::of(store, run) {
+                Some(pruning) if pruning.objective != *objective => Self::UnderWay,
+                Some(Pruning { at_least: Some(value), .. }) => Self::AtLeast(value),
+                _ => Self::Pruned(finite(reported().flatten())),
+            };
         }
         let value = if record.state == State::Done {
             reported().unwrap_or_else(measured)
@@ -115,6 +103,7 @@ impl Score {
     }
 }
 
+/// Whether a stored run was made with other parameters or settings than `run` declares.
 pub(super) fn is_changed(run: &Planned, record: &Record) -> bool {
     let declaration = &run.declaration;
     let ran_with =
@@ -140,4 +129,26 @@ pub(crate) fn with_reports<T>(
         Cow::Owned(declared.over(recorded))
     };
     read(Reports { sources: &sources, ..Reports::recorded(dir, record) })
+}
+
+/// Whether a run has reported nothing at all under the objective's name, not even NaN.
+pub(crate) fn is_missing(
+    store: &Store,
+    objective: &Objective,
+    run: &Planned,
+    record: &Record,
+) -> bool {
+    let metrics = with_reports(run, &store.run(&run.name), record, |it| it.latest().into_values());
+    metrics.get(&objective.name).is_none()
+}
+
+/// Whether the objective is the wall time that the tool measures, and no metric of that name.
+pub(crate) fn is_wall_time(
+    store: &Store,
+    objective: &Objective,
+    run: &Planned,
+    record: &Record,
+) -> bool {
+    RunColumn::named(&objective.name) == Some(RunColumn::Seconds)
+        && is_missing(store, objective, run, record)
 }

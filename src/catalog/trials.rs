@@ -1,77 +1,64 @@
-//! The trials of a search, found among the stored runs. Nothing else is kept of a search.
+//! The trials of a search, found among the stored runs. A search keeps no list of them.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::capping;
 use super::score::{self, Score};
+use super::trial::Trial;
 use crate::error::Result;
-use crate::manifest::search::Search;
+use crate::manifest::search::{Objective, Search, TrialStat};
 use crate::model::RunName;
 use crate::model::outcome::Outcome;
 use crate::model::record::Record;
 use crate::model::state::State;
+use crate::params::axis::round_to;
 use crate::params::{Params, canonical, plain};
 use crate::plan::space::Space;
-use crate::plan::{Expansion, Planned};
-use crate::search::cube::{self, Position};
+use crate::plan::{Expansion, Planned, TrialRuns};
 use crate::store::{Store, Visit};
+use crate::text::{count, printable};
 
 /// A space of up to this many points is gone through, to tell how many trials are left in it.
-const COUNTED_UP_TO: u64 = 4096;
+const COUNTED_UP_TO: usize = 4096;
+/// With fewer trials to read than this, threads cost more than they save.
+const PARALLEL_FROM: usize = 64;
 
-pub(crate) struct Trial {
-    /// The searched parameters.
-    pub(crate) point: Params,
-    pub(crate) position: Position,
-    pub(crate) runs: Vec<Planned>,
-    /// Of each run, as of the last `Trials::read_scores`.
-    pub(crate) scores: Vec<Score>,
-}
-
-impl Trial {
-    /// The searched parameters as its runs have them, overrides included.
-    pub(crate) fn searched(&self) -> Params {
-        let mut params = self.point.clone();
-        for key in self.point.keys() {
-            let mut values = self.runs.iter().map(|run| run.params.get(key));
-            match values.next().flatten().filter(|first| values.all(|it| it == Some(first))) {
-                Some(value) => params.set(key, value.clone()),
-                None => drop(params.split_off(|other| *other == **key)),
-            }
-        }
-        params
-    }
-
-    pub(crate) fn score(&self) -> Score {
-        Score::of_trial(&self.scores)
-    }
-
-    /// Reads the runs that had no score yet. Those that are `busy` are about to get a new one.
-    pub(crate) fn read_scores(&mut self, store: &Store, search: &Search, busy: &HashSet<RunName>) {
-        let open = self.runs.iter().zip(&mut self.scores);
-        for (run, score) in open.filter(|(_, score)| **score == Score::UnderWay) {
-            let dir = store.run(&run.name);
-            if let Some(record) = (!busy.contains(&run.name)).then(|| dir.record()).flatten() {
-                *score = Score::of_run(&search.objective, run, &dir, &record);
-            }
-        }
-    }
-}
-
+/// A search, and the trials that have been found of it.
 pub(crate) struct Trials {
     pub(crate) expansion: Arc<Expansion>,
     pub(crate) search: Search,
     pub(crate) space: Space,
-    /// The launch whose temporary folder holds them.
+    /// The launch whose temporary folder holds the trials, with `--tmp`.
     pub(crate) tmp: Option<String>,
-    /// In the order in which they were made.
+    /// The trials, in the order in which they were made.
     pub(crate) made: Vec<Trial>,
-    /// Each of their runs, with the index of its trial and its own.
+    /// For each of their runs, the index of its trial and its index in that trial.
     places: HashMap<RunName, (usize, usize)>,
-    /// Stored runs that have been read, trials or not: the state that each had, and whether it was pruned.
-    seen: HashMap<RunName, (State, bool)>,
+    /// The index of the trial with each `setting`.
+    settings: HashMap<String, usize>,
+    /// The stored runs that have been read, whether or not they belong to a trial.
+    seen: HashMap<RunName, SeenRun>,
+}
+
+/// What a run's record said when the run was found.
+#[derive(Clone, Copy)]
+struct SeenRun {
+    state: State,
+    was_pruned: bool,
+}
+
+/// Identifies a trial by all the parameters of its first run. Different points can come to the same
+/// setting, as when a choice repeats a default.
+fn setting(first_run: &Planned) -> String {
+    canonical(&first_run.params.nested())
+}
+
+/// Rounds a score to the digits that messages show.
+pub(crate) fn rounded(score: f64) -> String {
+    canonical(&round_to(score, score, 6).into())
 }
 
 impl Trials {
@@ -93,11 +80,12 @@ impl Trials {
             tmp,
             made: Vec::new(),
             places: HashMap::new(),
+            settings: HashMap::new(),
             seen: HashMap::new(),
         }
     }
 
-    /// The experiment's, below which all its runs lie.
+    /// The experiment's folder, below which all the runs lie.
     pub(crate) fn folder(&self) -> RunName {
         self.placed(RunName::new(&self.expansion.resolver.experiment.path()))
     }
@@ -112,25 +100,40 @@ impl Trials {
         self.tmp.as_ref().map(|launch| name.in_tmp(launch)).unwrap_or(name)
     }
 
-    /// The index of the run's trial, and its own in that.
+    /// The index of the run's trial, and the run's index in that trial.
     pub(crate) fn place_of(&self, run: &RunName) -> Option<(usize, usize)> {
         self.places.get(run).copied()
     }
 
-    /// The runs that a trial at `point` has. None if it is ruled out.
-    pub(crate) fn runs_at(&self, point: &Params) -> Result<Vec<Planned>> {
-        let placed = |run: Planned| Planned { name: self.placed(run.name.clone()), ..run };
-        Ok(self.expansion.trial(point)?.into_iter().map(placed).collect())
+    /// The runs that a trial at `point` has. It has none if it is ruled out.
+    pub(crate) fn runs_at(&self, point: &Params) -> Result<TrialRuns> {
+        let mut trial = self.expansion.trial(point)?;
+        for run in &mut trial.runs {
+            run.name = self.placed(run.name.clone());
+        }
+        Ok(trial)
     }
 
-    /// The first run of a trial at `position`, if that is neither made nor ruled out.
-    pub(crate) fn opening_at(&self, position: &[f64]) -> Option<Planned> {
-        let run = self.expansion.opening_run(&self.space.point(position))?;
+    /// The first run of a trial at `point`, if that trial is neither made nor ruled out.
+    pub(crate) fn opening_at(&self, point: &Params) -> Option<Planned> {
+        let run = self.expansion.opening_run(point)?;
         let name = self.placed(run.name.clone());
-        (!self.places.contains_key(&name)).then_some(Planned { name, ..run })
+        let is_made = self.places.contains_key(&name) || self.settings.contains_key(&setting(&run));
+        (!is_made).then_some(Planned { name, ..run })
     }
 
-    /// Adds the trials that have been stored since the last call, by whomever.
+    /// The point of the declared `params`, if they lie in the space.
+    pub(crate) fn declared_point(&self) -> Option<Params> {
+        let located = self.space.locate(&self.expansion.unsearched_params());
+        located.into_iter().next().map(|(point, _)| point)
+    }
+
+    /// The index of the trial that has the setting of `point`, if one was made.
+    pub(crate) fn trial_at(&self, point: &Params) -> Option<usize> {
+        self.settings.get(&setting(&self.expansion.opening_run(point)?)).copied()
+    }
+
+    /// Adds the trials that have been stored since the last call, by any launcher.
     pub(crate) fn find(&mut self, store: &Store) -> Result {
         let folder = self.folder();
         let is_under = |inner: &str, outer: &str| {
@@ -150,88 +153,138 @@ impl Trials {
         let mut expanded = HashMap::new();
         for (name, record) in found {
             let end = record.attempts.last().and_then(|attempt| attempt.end.as_ref());
-            let is_pruned = end.is_some_and(|end| end.outcome == Outcome::Pruned);
-            self.seen.insert(name.clone(), (record.state, is_pruned));
+            let was_pruned = end.is_some_and(|end| end.outcome == Outcome::Pruned);
+            self.seen.insert(name.clone(), SeenRun { state: record.state, was_pruned });
             if !self.places.contains_key(&name) {
-                self.consider(&name, &record, &mut expanded)?;
+                self.add_trial_of(&name, &record, &mut expanded)?;
             }
         }
         Ok(())
     }
 
-    /// A stored run makes a trial if it lies in today's space, and is a run of the trial at its point or could be adopted as one.
-    fn consider(
+    /// Adds the trial that a stored run belongs to, if the run lies in today's space. `expanded`
+    /// keeps the runs of the points that were looked at, by point.
+    fn add_trial_of(
         &mut self,
         name: &RunName,
         record: &Record,
-        expanded: &mut HashMap<String, Vec<Planned>>,
+        expanded: &mut HashMap<String, TrialRuns>,
     ) -> Result {
-        let Some((point, position)) = self.space.locate(&record.params) else { return Ok(()) };
-        let key = canonical(&point.nested());
-        if !expanded.contains_key(&key) {
-            expanded.insert(key.clone(), self.runs_at(&point)?);
+        let mut located = Vec::new();
+        for (point, position) in self.space.locate(&record.params) {
+            let key = canonical(&point.nested());
+            if !expanded.contains_key(&key) {
+                expanded.insert(key.clone(), self.runs_at(&point)?);
+            }
+            located.push((key, point, position));
         }
-        let Some(runs) = expanded.get_mut(&key) else { return Ok(()) };
-        let is_it = |run: &Planned| {
-            run.name == *name || run.params == record.params && !score::is_changed(run, record)
+        let has_name = |runs: &[Planned]| runs.iter().any(|run| run.name == *name);
+        // A run under an old label counts too, since `run` will adopt it.
+        let would_adopt = |runs: &[Planned]| {
+            runs.iter().any(|run| run.params == record.params && !score::is_changed(run, record))
+                && !self.settings.contains_key(&setting(&runs[0]))
         };
-        if runs.iter().any(is_it) && !self.places.contains_key(&runs[0].name) {
-            let runs = std::mem::take(runs);
-            let places = runs.iter().enumerate();
-            self.places.extend(places.map(|(own, run)| (run.name.clone(), (self.made.len(), own))));
-            self.made.push(Trial {
-                point,
-                position,
-                scores: vec![Score::UnderWay; runs.len()],
-                runs,
-            });
+        let first_that = |holds: &dyn Fn(&[Planned]) -> bool| {
+            located.iter().position(|(key, ..)| holds(&expanded[key].runs))
+        };
+        let Some(index) = first_that(&has_name).or_else(|| first_that(&would_adopt)) else {
+            return Ok(());
+        };
+        let (key, point, position) = located.swap_remove(index);
+        let is_new = |trial: &TrialRuns| !self.places.contains_key(&trial.runs[0].name);
+        if let Some(trial) = expanded.remove(&key).filter(is_new) {
+            let number = self.made.len();
+            let places = trial.runs.iter().enumerate();
+            self.places.extend(places.map(|(own, run)| (run.name.clone(), (number, own))));
+            self.settings.entry(setting(&trial.runs[0])).or_insert(number);
+            self.made.push(Trial::new(point, position, trial, self.search.objective.stat));
         }
         Ok(())
     }
 
-    /// The runs that the trials found stand for. A trial that was pruned has only those that had got somewhere.
+    /// Whether any trial may have been stopped early. If so, `declared` and `outdated_prunings`
+    /// need the scores to be read first.
+    pub(super) fn may_have_pruned(&self) -> bool {
+        capping::applies_to(&self.search) || self.seen.values().any(|seen| seen.was_pruned)
+    }
+
+    fn was_pruned(&self, run: &Planned) -> bool {
+        self.seen.get(&run.name).is_some_and(|seen| seen.was_pruned)
+    }
+
+    /// Whether `trial` was stopped early for a reason that still holds.
+    fn is_dropped(&self, trial: &Trial) -> bool {
+        let mut runs = trial.runs.iter().zip(&trial.scores);
+        trial.score().is_pruned()
+            || runs.any(|(run, score)| *score == Score::Changed && self.was_pruned(run))
+    }
+
+    /// The runs of the trials. Of a trial that was stopped early, only the ended and live ones count.
     pub(crate) fn declared(&self) -> impl Iterator<Item = &Planned> {
-        self.made.iter().flat_map(|trial| {
-            let stored = |run: &Planned| self.seen.get(&run.name).copied();
-            let is_pruned = trial.runs.iter().filter_map(stored).any(|(_, is_pruned)| is_pruned);
+        self.made.iter().flat_map(move |trial| {
+            let is_dropped = self.is_dropped(trial);
             trial.runs.iter().filter(move |run| {
-                !is_pruned
-                    || stored(run).is_some_and(|(state, _)| state.is_final() || state.is_live())
+                let state = self.seen.get(&run.name).map(|seen| seen.state);
+                !is_dropped || state.is_some_and(|state| state.is_final() || state.is_live())
             })
         })
+    }
+
+    /// The runs of `trial` that were pruned for a reason that no longer holds, such as another
+    /// objective. They must be executed again.
+    pub(crate) fn outdated_prunings<'a>(
+        &'a self,
+        trial: &'a Trial,
+    ) -> impl Iterator<Item = &'a Planned> {
+        let is_dropped = self.is_dropped(trial);
+        trial.runs.iter().filter(move |run| !is_dropped && self.was_pruned(run))
     }
 
     /// The stored runs that had ended when they were found.
     pub(crate) fn ended(&self) -> impl Iterator<Item = &RunName> {
         let has_ended = |state: State| state.is_final() || state == State::Failed;
-        self.seen.iter().filter(move |(_, (state, _))| has_ended(*state)).map(|(name, _)| name)
+        self.seen.iter().filter(move |(_, seen)| has_ended(seen.state)).map(|(name, _)| name)
     }
 
+    /// Reads the runs that had no score yet, except those that are `busy` getting a new one.
     pub(crate) fn read_scores(&mut self, store: &Store, busy: &HashSet<RunName>) {
-        let search = &self.search;
+        let objective = &self.search.objective;
         let mut open: Vec<_> =
             self.made.iter_mut().filter(|trial| trial.scores.contains(&Score::UnderWay)).collect();
-        if open.len() < 64 {
+        if open.len() < PARALLEL_FROM {
             for trial in open {
-                trial.read_scores(store, search, busy);
+                trial.read_scores(store, objective, busy);
             }
         } else {
-            open.par_iter_mut().for_each(|trial| trial.read_scores(store, search, busy));
+            open.par_iter_mut().for_each(|trial| trial.read_scores(store, objective, busy));
+        }
+        self.cap_slow_trials();
+    }
+
+    /// Marks the unfinished trials that have taken too long to beat the best one.
+    fn cap_slow_trials(&mut self) {
+        let best = capping::applies_to(&self.search).then(|| self.best()).flatten();
+        let Some((best, _)) = best else { return };
+        for index in 0..self.made.len() {
+            let trial = &self.made[index];
+            if trial.is_unfinished() {
+                self.made[index].capped =
+                    capping::hopeless_score(trial, &trial.scores, &self.made[best]);
+            }
         }
     }
 
-    /// What is left of `trials`, or of a small space if that is less.
+    /// The number of trials that are left to make. A small space may run out before `trials` does.
     pub(crate) fn to_come(&self) -> usize {
-        let (wanted, dimensions) =
-            (self.search.trials.saturating_sub(self.made.len()), self.space.dimensions());
-        cube::size(&dimensions).filter(|size| *size <= COUNTED_UP_TO).map_or(wanted, |size| {
-            let open =
-                (0..size).filter_map(|index| self.opening_at(&cube::nth(&dimensions, index)));
-            open.take(wanted).count()
+        let wanted = self.search.trials.saturating_sub(self.made.len());
+        self.space.cube.positions(COUNTED_UP_TO).map_or(wanted, |positions| {
+            let mut seen = HashSet::new();
+            let open = positions.iter().filter_map(|at| self.opening_at(&self.space.point(at)));
+            open.filter(|run| seen.insert(setting(run))).take(wanted).count()
         })
     }
 
-    /// Its index and its value. Of equal trials, the earlier is better.
+    /// The index and the score of the best trial. Of equal trials, the earlier is better.
     pub(crate) fn best(&self) -> Option<(usize, f64)> {
         let scores = self.made.iter().map(Trial::score).enumerate();
         let loss = |(_, value): &(usize, f64)| self.search.objective.loss(*value);
@@ -239,26 +292,38 @@ impl Trials {
         values.min_by(|left, right| loss(left).total_cmp(&loss(right)))
     }
 
-    /// Such as `loss = 0.25 in trial 7, with lr=0.01`.
+    /// Describes a trial and its score, as in `loss = 0.25 in trial 7, with lr=0.01`.
     pub(crate) fn describe(&self, (index, value): (usize, f64)) -> String {
         let params = self.made[index].searched();
         let pairs: Vec<_> =
             params.iter().map(|(key, value)| format!("{key}={}", plain(value))).collect();
-        let value = canonical(&crate::params::axis::round_to(value, value, 6).into());
-        let (name, number) = (&self.search.objective.name, index + 1);
-        crate::text::printable(&format!(
-            "{name} = {value} in trial {number}, with {}",
-            pairs.join(" ")
-        ))
+        let (name, number, value) = (&self.search.objective.name, index + 1, rounded(value));
+        printable(&format!("{name} = {value} in trial {number}, with {}", pairs.join(" ")))
     }
 
-    /// Such as `12 trials made, 88 to come`.
+    /// Says how far the search is, as in `12 trials made, 88 to come`.
     pub(crate) fn progress(&self) -> String {
-        let (made, to_come) = (crate::text::count(self.made.len(), "trial"), self.to_come());
+        let (made, to_come) = (count(self.made.len(), "trial"), self.to_come());
         if to_come == 0 && self.made.len() < self.search.trials {
             format!("{made} made, which use up the space")
         } else {
             format!("{made} made, {to_come} to come")
         }
+    }
+
+    /// A warning, if the search's statistic is undefined for some trials.
+    pub(crate) fn stat_warning(&self) -> Option<String> {
+        let trials = self.made.iter().filter(|trial| trial.defies_stat()).count();
+        let Objective { name, stat, .. } = &self.search.objective;
+        let why = match stat {
+            TrialStat::Geomean => {
+                "0 or less, which a geometric mean cannot take; set `stat = \"median\"`, or add a constant in a computed column"
+            }
+            TrialStat::Mean | TrialStat::Median => "too large to average",
+        };
+        (trials > 0).then(|| {
+            let (trials, folder) = (count(trials, "trial"), self.folder());
+            format!("leaving out {trials} of {folder} where a run's `{name}` is {why}")
+        })
     }
 }

@@ -11,7 +11,7 @@ use crate::results::search::Standing;
 use crate::terminal::{output, shell};
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Format {
+enum ParamsFormat {
     Toml,
     Json,
 }
@@ -20,7 +20,7 @@ enum Format {
 pub(super) struct Args {
     /// What to print; `--params` reads either
     #[arg(long, default_value = "toml")]
-    format: Format,
+    format: ParamsFormat,
     /// Print every parameter that the trial's runs share, and not only the searched ones
     #[arg(long)]
     all: bool,
@@ -47,18 +47,36 @@ impl Args {
             trial.searched()
         };
         let text = match self.format {
-            Format::Json => format!("{:#}", params.nested()),
-            Format::Toml => as_toml(&params)?,
+            ParamsFormat::Json => format!("{:#}", params.nested()),
+            ParamsFormat::Toml => as_toml(&params)?,
         };
         shell::status("Best", format!("{}: {}", trials.folder(), trials.describe(best)));
         if standing.values().count() < standing.selected().count() || trials.to_come() > 0 {
             shell::note(format!("of {}; {} to come", standing.counts(), trials.to_come()));
         }
+        standing.scope().into_iter().chain(standing.against_declared(best)).for_each(shell::note);
+        mention_other_winners(standing, &standings);
         output::lines(&[text.trim_end().to_owned()])
     }
 }
 
-/// Of searches that have one objective, such as the experiments of a group.
+/// Warns that the printed parameters are only one search's, if others have winners of their own.
+fn mention_other_winners(winner: &Standing, standings: &[Standing]) {
+    let others = standings.iter().filter(|other| !std::ptr::eq(*other, winner));
+    let lines: String = others
+        .filter_map(|other @ Standing { trials, .. }| {
+            Some(format!("\n  {}: {}", trials.folder(), trials.describe(*other.ranking().first()?)))
+        })
+        .collect();
+    if !lines.is_empty() {
+        shell::warn(format!(
+            "these parameters are tuned for {} alone; `cargo exp run --best` gives each search its own winner{lines}",
+            winner.trials.folder()
+        ));
+    }
+}
+
+/// Finds the best trial of all the searches, which must have one objective.
 fn winner(standings: &[Standing]) -> Result<(&Standing, (usize, f64))> {
     let Some(first) = standings.first() else {
         return Err(Error::usage("no search is selected")
@@ -75,6 +93,7 @@ fn winner(standings: &[Standing]) -> Result<(&Standing, (usize, f64))> {
     })
 }
 
+/// Writes the parameters as TOML, which has no null and no integer beyond 64 bits.
 fn as_toml(params: &Params) -> Result<String> {
     let fits = |value: &Value| toml::Value::try_from(value).is_ok();
     match (params.iter().find(|(_, value)| !fits(value)), toml::to_string(&params.nested())) {

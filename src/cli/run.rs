@@ -26,6 +26,9 @@ pub(super) struct Args {
     /// Run in a throw-away folder that `results` leaves out
     #[arg(long)]
     tmp: bool,
+    /// Run the best trial of each search instead of the search, such as on other seeds
+    #[arg(long)]
+    best: bool,
     /// Print the common options; after a group, its experiments and parameters
     #[arg(short = 'h')]
     short_help: bool,
@@ -52,6 +55,7 @@ impl Args {
             rerun_changed: self.rerun.contains(&Rerun::Changed),
             rerun_stale: self.rerun.contains(&Rerun::Stale),
             tmp: self.tmp,
+            best: self.best,
         };
         let options = self.execute.options(global)?;
         Ok(run(&global.open()?, &request, &options)?.exit_code())

@@ -27,3 +27,4 @@ pub(crate) mod variants;
 
 pub(crate) use expand::Expansion;
 pub(crate) use planned::{Declaration, Planned};
+pub(crate) use trials::TrialRuns;

@@ -1,36 +1,52 @@
 //! A search's parameters as the sampler sees them: from values to positions in the unit cube, and back.
 
-use serde_json::Value;
+use std::cmp::Reverse;
+use std::collections::HashSet;
+
+use serde_json::{Map, Value};
 
 use super::points;
 use crate::manifest::distribution::Distribution;
 use crate::manifest::search::{Draw, Search};
 use crate::params::axis::Axis;
-use crate::params::{Key, Params, canonical, literal};
-use crate::search::cube::{self, Dimension, Position};
+use crate::params::{Key, Params, canonical, is_within, literal};
+use crate::search::cube::{self, Condition, Cube, Dimension, Position};
 
+/// At most this many points are offered for one set of parameters.
+const MOST_LOCATED: usize = 256;
+
+/// The settings that a search may try.
+#[derive(Default)]
 pub(crate) struct Space {
-    pub(crate) scales: Vec<Scale>,
+    /// One for each dimension of the cube. A nested parameter comes after its choice.
+    pub(crate) scales: Vec<SearchedParam>,
+    pub(crate) cube: Cube,
     /// A value of each searched key that an override replaces, since labels spell those keys too.
     replaced: Params,
 }
 
 /// One searched parameter.
-pub(crate) struct Scale {
+pub(crate) struct SearchedParam {
     pub(crate) key: Key,
     pub(crate) dimension: Dimension,
     pub(super) is_prepared: bool,
-    /// A list has each value once, and numbers in rising order.
+    /// A list has each value once, numbers in rising order, and tables without their nested draws.
     pub(crate) from: Distribution,
+    /// The keys inside its choices that an override sets. They do not tell the choices apart.
+    overridden: Vec<Key>,
 }
 
-impl Scale {
-    pub(super) fn new(Draw { key, from, is_prepared }: &Draw) -> Self {
-        let mut from = from.clone();
+impl SearchedParam {
+    /// Returns the parameter and the draws nested in it, each with the cell of its choice.
+    fn new<'a>(draw: &'a Draw, is_replaced: &dyn Fn(&str) -> bool) -> (Self, Vec<(u64, &'a Draw)>) {
+        let (mut from, mut nested, mut overridden) = (draw.from.clone(), Vec::new(), Vec::new());
         let is_ordered = match &mut from {
             Distribution::Choice(Axis::List(values)) => {
-                let mut seen = std::collections::HashSet::new();
-                values.retain(|value| seen.insert(canonical(value)));
+                nested = distinct_choices(values, draw, is_replaced);
+                for value in &*values {
+                    let leaves = leaves(&draw.key, value.clone());
+                    overridden.extend(leaves.keys().filter(|key| is_replaced(key)).cloned());
+                }
                 let are_numbers = values.iter().all(Value::is_number);
                 if are_numbers {
                     values.sort_by(|left, right| number(left).total_cmp(&number(right)));
@@ -45,7 +61,8 @@ impl Scale {
             Some(count) if is_ordered => Dimension::Ordered(count),
             Some(count) => Dimension::Unordered(count),
         };
-        Self { key: key.clone(), dimension, is_prepared: *is_prepared, from }
+        let (key, is_prepared) = (draw.key.clone(), draw.is_prepared);
+        (Self { key, dimension, is_prepared, from, overridden }, nested)
     }
 
     pub(crate) fn value(&self, coordinate: f64) -> Value {
@@ -53,55 +70,93 @@ impl Scale {
         points::value_at(&self.from, coordinate, index.into())
     }
 
-    /// The value that `params` have and its coordinate, if that is one of this scale's.
-    fn locate(&self, params: &Params) -> Option<(Value, f64)> {
-        let value = params.lookup(&self.key)?;
+    /// The values of this parameter that `params` agree with, each with its coordinate.
+    fn locate(&self, params: &Params) -> Vec<(Value, f64)> {
+        let Distribution::Choice(axis) = &self.from else {
+            return Vec::from_iter(params.get(&self.key).and_then(|it| self.locate_number(it)));
+        };
+        let at = |index: usize| (axis.get(index), cube::centre(index as u64, axis.len() as u64));
+        self.matching_choices(axis, params).into_iter().map(at).collect()
+    }
+
+    fn locate_number(&self, value: &Value) -> Option<(Value, f64)> {
         let within = |low: f64, high: f64| value.as_f64().filter(|it| (low..=high).contains(it));
-        let index = match self.from {
+        match self.from {
             Distribution::Uniform(low, high) => {
-                return within(low, high).map(|it| (it.into(), (it - low) / (high - low)));
+                within(low, high).map(|it| (it.into(), (it - low) / (high - low)))
             }
             Distribution::LogUniform(low, high) => {
                 let share = |it: f64| libm::log(it / low) / libm::log(high / low);
-                return within(low, high).map(|it| (it.into(), share(it)));
+                within(low, high).map(|it| (it.into(), share(it)))
             }
             Distribution::Whole(low, high) => {
-                let whole =
-                    canonical(&value).parse().ok().filter(|it| (low..=high).contains(it))?;
+                let whole = canonical(value).parse().ok().filter(|it| (low..=high).contains(it))?;
                 let index = u64::try_from(whole - low).ok()?;
-                return Some((
-                    literal::whole(whole)?,
-                    cube::centre(index, self.dimension.cells()?),
-                ));
+                Some((literal::whole(whole)?, cube::centre(index, self.dimension.cells()?)))
             }
-            Distribution::Choice(ref axis) => self.index_in(axis, &value, params)?,
-        };
-        let coordinate = cube::centre(index as u64, self.dimension.cells()?);
-        Some((self.value(coordinate), coordinate))
+            Distribution::Choice(_) => None,
+        }
     }
 
-    fn index_in(&self, axis: &Axis, value: &Value, params: &Params) -> Option<usize> {
+    /// The indices of the choices that `params` agree with, those that set most keys first.
+    /// Several tables can agree, since a run has more keys than its choice sets.
+    fn matching_choices(&self, axis: &Axis, params: &Params) -> Vec<usize> {
         let mut candidates = 0..axis.len();
         if !matches!(axis, Axis::List(_) | Axis::Files(_)) {
             // A generated axis may be long, but it only rises or only falls.
+            let value = params.get(&self.key).map_or(f64::NAN, number);
             let is_rising = number(&axis.get(0)) <= number(&axis.get(axis.len() - 1));
             while candidates.len() > 2 {
                 let middle = candidates.start + candidates.len() / 2;
-                if (number(&axis.get(middle)) < number(value)) == is_rising {
+                if (number(&axis.get(middle)) < value) == is_rising {
                     candidates.start = middle;
                 } else {
                     candidates.end = middle + 1;
                 }
             }
         }
-        // A run may have more below the key than a table among the choices sets, so the fullest match counts.
-        let matched = |index: usize| {
-            let mut leaves = Params::default();
-            points::set(&mut leaves, &self.key, axis.get(index));
-            leaves.keys().all(|key| leaves.agrees(params, key)).then_some((leaves.len(), index))
+        let ranked = |index: usize| {
+            let leaves = leaves(&self.key, axis.get(index));
+            let agrees = |(key, value): (&Key, &Value)| {
+                let is_empty_table = value.as_object().is_some_and(Map::is_empty);
+                leaves.agrees(params, key) || is_empty_table || self.overridden.contains(key)
+            };
+            leaves.iter().all(agrees).then_some((Reverse(leaves.len()), index))
         };
-        candidates.filter_map(matched).max().map(|(_, index)| index)
+        let mut matches: Vec<_> = candidates.filter_map(ranked).collect();
+        matches.sort_unstable();
+        matches.into_iter().map(|(_, index)| index).collect()
     }
+}
+
+/// Drops the repeated choices of `draw` from `values`, and takes the nested draws out of the
+/// others. Returns those draws, each with the new index of its choice.
+fn distinct_choices<'a>(
+    values: &mut Vec<Value>,
+    draw: &'a Draw,
+    is_replaced: &dyn Fn(&str) -> bool,
+) -> Vec<(u64, &'a Draw)> {
+    let (mut seen, mut all_nested) = (HashSet::new(), Vec::new());
+    for (index, value) in std::mem::take(values).into_iter().enumerate() {
+        let own =
+            draw.nested.iter().filter(|(choice, it)| *choice == index && !is_replaced(&it.key));
+        let own: Vec<_> = own.map(|(_, nested)| nested).collect();
+        if !own.is_empty() {
+            let mut table = Params::from_nested(value);
+            table.split_off(|key| own.iter().any(|nested| is_within(key, draw.inner_key(nested))));
+            all_nested.extend(own.into_iter().map(|nested| (values.len() as u64, nested)));
+            values.push(table.nested());
+        } else if seen.insert(canonical(&value)) {
+            values.push(value);
+        }
+    }
+    all_nested
+}
+
+fn leaves(key: &Key, value: Value) -> Params {
+    let mut leaves = Params::default();
+    points::set(&mut leaves, key, value);
+    leaves
 }
 
 fn number(value: &Value) -> f64 {
@@ -109,38 +164,66 @@ fn number(value: &Value) -> f64 {
 }
 
 impl Space {
-    pub(super) fn new(search: &Search, is_replaced: impl Fn(&str) -> bool) -> Self {
-        let mut space = Self { scales: Vec::new(), replaced: Params::default() };
-        for scale in search.draws.iter().map(Scale::new) {
-            if is_replaced(&scale.key) {
-                points::set(&mut space.replaced, &scale.key, scale.value(0.5));
+    /// Makes the space of `search`, without the keys that an override replaces.
+    pub(super) fn new(search: &Search, is_replaced: &dyn Fn(&str) -> bool) -> Self {
+        let mut space = Self::default();
+        for draw in &search.draws {
+            if is_replaced(&draw.key) {
+                let value = SearchedParam::new(draw, is_replaced).0.value(0.5);
+                points::set(&mut space.replaced, &draw.key, value);
             } else {
-                space.scales.push(scale);
+                space.add(draw, None, is_replaced);
             }
         }
         space
     }
 
-    pub(crate) fn dimensions(&self) -> Vec<Dimension> {
-        self.scales.iter().map(|scale| scale.dimension).collect()
+    fn add(
+        &mut self,
+        draw: &Draw,
+        condition: Option<Condition>,
+        is_replaced: &dyn Fn(&str) -> bool,
+    ) {
+        let (parent, (param, nested)) = (self.scales.len(), SearchedParam::new(draw, is_replaced));
+        self.cube.dimensions.push(param.dimension);
+        self.cube.conditions.push(condition);
+        self.scales.push(param);
+        for (choice, draw) in nested {
+            self.add(draw, Some(Condition { parent, choice }), is_replaced);
+        }
     }
 
+    /// The values of the parameters that count at `position`.
     pub(crate) fn point(&self, position: &[f64]) -> Params {
         let mut point = self.replaced.clone();
-        for (scale, coordinate) in self.scales.iter().zip(position) {
-            points::set(&mut point, &scale.key, scale.value(*coordinate));
+        for (index, param) in self.scales.iter().enumerate() {
+            if self.cube.is_active(index, position) {
+                points::set(&mut point, &param.key, param.value(position[index]));
+            }
         }
         point
     }
 
-    /// The point that a run with these parameters is at, unless it lies outside the space.
-    pub(crate) fn locate(&self, params: &Params) -> Option<(Params, Position)> {
-        let (mut point, mut position) = (self.replaced.clone(), Vec::new());
-        for scale in &self.scales {
-            let (value, coordinate) = scale.locate(params)?;
-            points::set(&mut point, &scale.key, value);
-            position.push(coordinate);
+    /// The points that a run with these parameters may have been made from. There is none if it
+    /// lies outside the space, and there are several only where tables among the choices overlap.
+    pub(crate) fn locate(&self, params: &Params) -> Vec<(Params, Position)> {
+        let mut located = vec![(self.replaced.clone(), vec![0.5; self.scales.len()])];
+        for (index, param) in self.scales.iter().enumerate() {
+            let values = param.locate(params);
+            let extend = |(point, position): (Params, Position)| {
+                if !self.cube.is_active(index, &position) {
+                    return vec![(point, position)];
+                }
+                let with = |(value, coordinate): &(Value, f64)| {
+                    let (mut point, mut position) = (point.clone(), position.clone());
+                    points::set(&mut point, &param.key, value.clone());
+                    position[index] = *coordinate;
+                    (point, position)
+                };
+                values.iter().map(with).collect()
+            };
+            located = located.into_iter().flat_map(extend).take(MOST_LOCATED).collect();
         }
-        Some((point, position))
+        located.into_iter().map(|(point, position)| (point, self.cube.snap(position))).collect()
     }
 }

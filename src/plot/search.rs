@@ -1,5 +1,7 @@
 //! The figures of a search: its best value against trials, and its objective against a parameter.
 
+use serde_json::Value;
+
 use super::axis::Axis;
 use super::figure::{Series, Shape};
 use super::means::named_axis;
@@ -9,13 +11,13 @@ use crate::error::{Error, Result};
 use crate::manifest::distribution::Distribution;
 use crate::params::axis::Axis as Values;
 use crate::params::plain;
-use crate::plan::space::Scale;
+use crate::plan::space::SearchedParam;
 use crate::results::search::Standing;
 use crate::runtime::suggest::hint;
 use crate::search::cube::{self, Dimension};
 use crate::text::count;
 
-/// `lines` has the trials of each search.
+/// Gathers the marks of each search, and warns of the trials that have none.
 fn sketch(standings: &[&Standing], lines: Vec<Vec<Estimate>>) -> Result<Sketch> {
     let name = &standings[0].trials.search.objective.name;
     if lines.iter().all(Vec::is_empty) {
@@ -37,7 +39,7 @@ fn points(line: &[Estimate]) -> Vec<(f64, f64)> {
     line.iter().map(|point| (point.x, point.y)).collect()
 }
 
-/// A mark for each trial, and a line for the best so far. The searches have one objective.
+/// Draws a mark for each trial, and a line for the best so far. The searches have one objective.
 pub(crate) fn history(standings: &[&Standing], style: &Style) -> Result<Drawing> {
     let line = |standing: &&Standing| {
         standing
@@ -70,43 +72,57 @@ pub(crate) fn history(standings: &[&Standing], style: &Style) -> Result<Drawing>
     Ok(Drawing { figure: style.figure([x, y], series, Shape::Wide), warnings: sketch.warnings })
 }
 
-/// A mark for each trial of the searches that search `key`.
-pub(crate) fn against(standings: &[&Standing], key: &str, style: &Style) -> Result<Drawing> {
-    fn scales(standing: &Standing) -> impl Iterator<Item = &Scale> {
-        standing.trials.space.scales.iter()
+/// The dimensions of a search that draw `key`. There are several if it is nested in several choices.
+fn dimensions_of<'a>(
+    standing: &'a Standing,
+    key: &'a str,
+) -> impl Iterator<Item = (usize, &'a SearchedParam)> {
+    standing.trials.space.scales.iter().enumerate().filter(move |(_, param)| *param.key == *key)
+}
+
+/// A point for each scored trial in which `key` counts. With `names`, each value is placed by its
+/// index among those, and added if it is new.
+fn marks_against(
+    standing: &Standing,
+    key: &str,
+    mut names: Option<&mut Vec<String>>,
+) -> Vec<Estimate> {
+    let trials = &standing.trials;
+    let mut place = |value: Value| {
+        let Some(names) = &mut names else { return value.as_f64() };
+        let name = plain(&trials.expansion.resolver.recipe.shown(key, &value));
+        let index = names.iter().position(|known| *known == name).unwrap_or(names.len());
+        names.extend((index == names.len()).then_some(name));
+        Some(index as f64)
+    };
+    for (_, param) in dimensions_of(standing, key) {
+        if let Dimension::Unordered(cells) = param.dimension {
+            // Choices appear in the declared order, whether or not they were tried.
+            (0..cells).for_each(|index| _ = place(param.value(cube::centre(index, cells))));
+        }
     }
-    let with_key = standings.iter().filter_map(|standing| {
-        Some((*standing, scales(standing).enumerate().find(|(_, scale)| *scale.key == *key)?))
-    });
-    let (chosen, keyed): (Vec<_>, Vec<_>) = with_key.unzip();
-    let Some((_, first)) = keyed.first() else {
-        let keys = standings.iter().flat_map(|standing| scales(standing)).map(|scale| &scale.key);
+    let mark = |(trial, score): (usize, f64)| {
+        let position = &trials.made[trial].position;
+        let (index, param) = dimensions_of(standing, key)
+            .find(|(index, _)| trials.space.cube.is_active(*index, position))?;
+        Some(Estimate::exact((place(param.value(position[index]))?, score)))
+    };
+    standing.values().filter_map(mark).collect()
+}
+
+/// Draws a mark for each trial of the searches that search `key`.
+pub(crate) fn against(standings: &[&Standing], key: &str, style: &Style) -> Result<Drawing> {
+    let mut chosen = standings.to_vec();
+    chosen.retain(|standing| dimensions_of(standing, key).next().is_some());
+    let params = || chosen.iter().flat_map(|it| dimensions_of(it, key)).map(|(_, param)| param);
+    let Some(first) = params().next() else {
+        let keys = standings.iter().flat_map(|it| &it.trials.space.scales).map(|param| &param.key);
         return Err(Error::usage(format!("`{key}` is not searched")).help(hint(key, keys)));
     };
-    let is_named =
-        keyed.iter().any(|(_, scale)| matches!(scale.dimension, Dimension::Unordered(_)));
-    let mut names: Vec<String> = Vec::new();
-    let mut lines = Vec::new();
-    for (standing, (own, scale)) in chosen.iter().zip(&keyed) {
-        let recipe = &standing.trials.expansion.resolver.recipe;
-        let mut place = |coordinate: f64| {
-            let value = scale.value(coordinate);
-            value.as_f64().filter(|_| !is_named).unwrap_or_else(|| {
-                let name = plain(&recipe.shown(key, &value));
-                let index = names.iter().position(|known| *known == name).unwrap_or(names.len());
-                names.extend((index == names.len()).then_some(name));
-                index as f64
-            })
-        };
-        if let Dimension::Unordered(cells) = scale.dimension {
-            // In the declared order, tried or not.
-            (0..cells).for_each(|index| _ = place(cube::centre(index, cells)));
-        }
-        let point = |(index, value): (usize, f64)| {
-            Estimate::exact((place(standing.trials.made[index].position[*own]), value))
-        };
-        lines.push(standing.values().map(point).collect());
-    }
+    let is_named = params().any(|param| matches!(param.dimension, Dimension::Unordered(_)));
+    let mut names = Vec::new();
+    let lines =
+        chosen.iter().map(|it| marks_against(it, key, is_named.then_some(&mut names))).collect();
     let mut sketch = sketch(&chosen, lines)?;
     let is_geometric = matches!(
         first.from,

@@ -1,5 +1,7 @@
 //! Decides what `run` will do with each run, and why. Admission decides again under the run's claim.
 
+use std::collections::HashSet;
+
 use super::stages::{Request, Stage};
 use crate::catalog::entry::{Entry, Found};
 use crate::catalog::judge::Judge;
@@ -8,6 +10,7 @@ use crate::execute::job::Intent;
 use crate::model::difference::Difference;
 use crate::model::resources::Resources;
 use crate::model::state::State;
+use crate::plan::Planned;
 
 pub(super) enum Decision {
     Run(RunReason),
@@ -23,6 +26,7 @@ pub(super) enum RunReason {
     Changed,
     Stale,
     HigherLimit,
+    OutdatedPruning,
     UnfinishedAndChanged,
     UnfinishedAndStale,
     Damaged,
@@ -38,6 +42,7 @@ impl RunReason {
             Self::Changed => "changed; the old result is set aside",
             Self::Stale => "stale; the old result is set aside",
             Self::HigherLimit => "stopped under a lower limit; the old result is set aside",
+            Self::OutdatedPruning => "pruned for a reason that no longer holds; it starts afresh",
             Self::UnfinishedAndChanged => "unfinished and changed; it starts afresh",
             Self::UnfinishedAndStale => "unfinished and stale; it starts afresh",
             Self::Damaged => "its record is damaged",
@@ -56,6 +61,7 @@ impl RunReason {
             | Self::Changed
             | Self::Stale
             | Self::HigherLimit
+            | Self::OutdatedPruning
             | Self::UnfinishedAndChanged => Intent::Replace(id),
         }
     }
@@ -71,6 +77,7 @@ pub(super) struct Decided {
 /// Flags and decides on each run of the stages, in order. Their programs must have been built.
 pub(super) fn decide_all(
     stages: Vec<Stage>,
+    outdated_prunings: &[Planned],
     request: &Request,
     flags: Resources,
     judge: &mut Judge<'_>,
@@ -78,11 +85,16 @@ pub(super) fn decide_all(
     judge.hash_inputs(
         stages.iter().flat_map(|stage| &stage.entries).filter(|entry| entry.is_stored()),
     );
+    let outdated: HashSet<_> = outdated_prunings.iter().map(|run| &run.name).collect();
     let mut decided = Vec::with_capacity(stages.iter().map(|stage| stage.entries.len()).sum());
     for Stage { entries, is_pulled_in, .. } in stages {
         for mut entry in entries {
             judge.flag(&mut entry)?;
-            let decision = decide(&entry, request, flags, request.force && !is_pulled_in);
+            let decision = if entry.state == State::Stopped && outdated.contains(&entry.name) {
+                Decision::Run(RunReason::OutdatedPruning)
+            } else {
+                decide(&entry, request, flags, request.force && !is_pulled_in)
+            };
             if let Decision::Run(_) = decision {
                 judge.will_run(&entry.name);
             }

@@ -25,4 +25,5 @@ pub(crate) mod stages;
 pub(crate) mod surroundings;
 mod verify;
 pub(crate) mod warnings;
+mod winners;
 pub(crate) mod workload;

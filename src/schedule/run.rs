@@ -23,6 +23,7 @@ use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
 use crate::catalog::judge::Judge;
 use crate::catalog::planner::Planner;
+use crate::catalog::pruning::Pruning;
 use crate::error::{Error, Result};
 use crate::execute::job::{Intent, Job};
 use crate::model::RunName;
@@ -41,7 +42,7 @@ pub(crate) fn run(
     let builds = Builds::new(catalog.builder());
     let planner = Planner { catalog, builds: Some(&builds) };
     let mut judge = Judge::new(planner, options.resources);
-    let Staged { mut stages, mut searches, launched } =
+    let Staged { mut stages, mut searches, outdated_prunings, launched } =
         stages(catalog, request, &builds, &mut judge)?;
     if stages.is_empty() && searches.is_empty() {
         catalog.screen.note(request.query.why_empty());
@@ -49,7 +50,10 @@ pub(crate) fn run(
     let early_snapshot = build_and_survey(catalog, &mut stages, &searches, &builds, &mut judge)?;
     let vacated = adopt(planner, &mut stages, options)?;
     judge.forget_needed();
-    let decided = decide_all(stages, request, options.resources, &mut judge)?;
+    let decided = decide_all(stages, &outdated_prunings, request, options.resources, &mut judge)?;
+    for run in outdated_prunings.iter().filter(|_| !options.dry_run) {
+        Pruning::preserve(&catalog.store, run)?;
+    }
     warn_of_old_results(catalog.screen, &decided);
     let preview = if options.dry_run { preview(&decided, &searches) } else { Vec::new() };
     let mut to_report: Vec<_> =

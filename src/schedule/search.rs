@@ -50,6 +50,7 @@ pub(super) fn report(catalog: &Catalog, mut trials: Trials) -> Result {
     trials.read_scores(&catalog.store, &HashSet::new());
     let folder = trials.folder();
     catalog.screen.status("Searched", format!("{folder}: {}", trials.progress()));
+    trials.stat_warning().into_iter().for_each(|warning| catalog.screen.warn(warning));
     if let Some(best) = trials.best() {
         catalog.screen.status("Best", format!("{folder}: {}", trials.describe(best)));
     } else if !trials.made.is_empty() {

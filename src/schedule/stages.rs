@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::staged_search::StagedSearch;
 use super::surroundings::verify_surroundings;
 use super::verify::{MustAccept, verify};
+use super::winners::replace_searches_by_winners;
 use crate::build::builds::Builds;
 use crate::catalog::declared_needs::DeclaredNeeds;
 use crate::catalog::entry::{Entry, Found};
@@ -37,6 +38,8 @@ pub(crate) struct Request {
     pub(crate) rerun_changed: bool,
     pub(crate) rerun_stale: bool,
     pub(crate) tmp: bool,
+    /// Whether the best trial of each search stands in for the search.
+    pub(crate) best: bool,
 }
 
 /// The runs of one experiment, checked and ready to be decided on.
@@ -67,6 +70,8 @@ pub(crate) struct Staged {
     pub(crate) stages: Vec<Stage>,
     /// The searches that are selected as a whole, and so may make more trials.
     pub(crate) searches: Vec<StagedSearch>,
+    /// The runs that a search pruned for a reason that no longer holds.
+    pub(crate) outdated_prunings: Vec<Planned>,
     pub(crate) launched: Launched,
 }
 
@@ -79,6 +84,14 @@ pub(crate) fn stages(
 ) -> Result<Staged> {
     let (query, selector) = (&request.query, catalog.selector_of(&request.query)?);
     let mut plan = plan(catalog, &selector, &request.overrides, builds)?;
+    let outdated_prunings = plan.outdated_prunings();
+    if request.best && plan.problems.is_empty() {
+        replace_searches_by_winners(
+            Planner { catalog, builds: Some(builds) },
+            &selector,
+            &mut plan,
+        )?;
+    }
     let mut problems = Problems::default();
     problems.extend(plan.problems, None);
     let mut entries = narrowed(catalog, plan.runs, query, judge)?;
@@ -116,7 +129,7 @@ pub(crate) fn stages(
     };
     let searches = trials.into_iter().zip(&samples);
     let searches = searches.map(|(trials, runs)| StagedSearch::new(trials, runs, judge)).collect();
-    Ok(Staged { stages, searches, launched })
+    Ok(Staged { stages, searches, outdated_prunings, launched })
 }
 
 /// Finds every problem that `run` would find, and returns the number of runs.

@@ -29,6 +29,12 @@ pub(super) fn warn_of_old_results(screen: &'static dyn Screen, decided: &[Decide
             screen.warn(format!("{runs} {became} while unfinished and will start afresh; `cargo exp restore` brings back what was there{why}"));
         }
     }
+    let is_revived =
+        |run: &&Decided| matches!(run.decision, Decision::Run(RunReason::OutdatedPruning));
+    if let revived @ 1.. = decided.iter().filter(is_revived).count() {
+        let runs = count(revived, "run");
+        screen.note(format!("redoing {runs} pruned under another objective, or against a trial that no longer counts"));
+    }
     let is_continued = |run: &Decided| {
         matches!(run.decision, Decision::Run(RunReason::Failed | RunReason::Interrupted))
     };

@@ -122,6 +122,7 @@ impl Workload {
             folder: trials.folder(),
             signature,
             cases: trials.expansion.cases(),
+            made_before: trials.made.len(),
             requirements: Requirements { programs, needs, resources },
             setup: Arc::clone(&settings.setup),
             flags,

@@ -1,11 +1,13 @@
 //! The lower triangular factor of a covariance matrix, grown a row at a time.
 
+/// The factor `L` of a matrix `L Lᵀ`.
 #[derive(Default)]
 pub(super) struct Cholesky {
     rows: Vec<Vec<f64>>,
 }
 
-/// Over the length of the shorter one. Four sums in a fixed order are fast, and the same on every machine.
+/// The dot product, over the length of the shorter slice. Four sums in a fixed order are fast,
+/// and give the same result on every machine.
 pub(super) fn dot(left: &[f64], right: &[f64]) -> f64 {
     let length = left.len().min(right.len());
     let ((lefts, left_rest), (rights, right_rest)) =

@@ -1,33 +1,37 @@
-//! Where to try next: a function of the seed and the trials so far, with no state of its own.
+//! Proposes where to try next, as a function of the seed and the trials so far.
 //!
 //! The first trials are spread over the space. After them, proposals take turns between a model of
 //! the whole space and one of the best trial's surroundings, as in Diouane et al., "TREGO" (2023).
 //! Either model holds a bounded number of trials, so a proposal costs no more in a long search.
 
-use super::cube::{self, Dimension, Position, Random};
-use super::surrogate::{Sample, Surrogate};
+use super::cube::{Cube, Dimension, Position, Random};
+use super::divergence::mark_diverged;
+use super::process::{FITTED, Sample};
+use super::surrogate::Surrogate;
 
-/// The trials that a model is fitted to, and those that it predicts from.
-const FITTED: usize = 56;
+/// A model predicts from at most this many trials.
 const MODELLED: usize = 96;
-/// Candidates that are drawn, the best of them that are then improved, and the steps that each gets.
+/// This many candidates are drawn for a proposal.
 const CANDIDATES: usize = 240;
+/// This many of the best candidates are then improved, each by `CLIMBING_STEPS` random steps.
 const CLIMBERS: usize = 3;
 const CLIMBING_STEPS: usize = 70;
-/// Draws that may all be ruled out before a space too large to go through counts as used up.
-const LAST_DRAWS: u64 = 100_000;
+/// A space that is too large to go through counts as used up when this many draws are ruled out.
+const LAST_DRAWS: usize = 100_000;
 
+/// How a trial went.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Loss {
     UnderWay,
-    /// It has ended, but tells nothing.
+    /// The trial has ended, but its result does not count.
     Unknown,
-    /// It failed, or gave no number.
+    /// The trial failed, or gave no number.
     Bad,
-    /// Finite, and lower is better.
+    /// The trial has this finite loss. Lower is better.
     Known(f64),
 }
 
+/// A trial as the sampler sees it.
 pub(crate) struct Observation {
     pub(crate) position: Position,
     pub(crate) loss: Loss,
@@ -36,19 +40,20 @@ pub(crate) struct Observation {
 /// Whether a position may be tried: it is new, and no rule forbids it.
 pub(crate) type IsOpen<'a> = &'a mut dyn FnMut(&[f64]) -> bool;
 
-/// `None` if no open position is left. The `observations` are in the order of their trials.
+/// Proposes the next trial, or returns `None` if no open position is left. The `observations` are
+/// in the order of their trials.
 pub(crate) fn propose(
-    dimensions: &[Dimension],
+    cube: &Cube,
     observations: &[Observation],
     seed: u64,
     is_open: IsOpen<'_>,
 ) -> Option<Position> {
     let turn = observations.len();
-    let mut sampler = Sampler { dimensions, random: Random::new(seed, turn as u64 + 1), is_open };
-    let opening = (2 * dimensions.len() + 2).clamp(6, 12);
-    let ended = samples(observations);
+    let mut sampler = Sampler { cube, random: Random::new(seed, turn as u64 + 1), is_open };
+    let opening = (2 * cube.dimensions.len() + 2).clamp(6, 12);
+    let ended = samples(cube, observations);
     let chosen = if turn < opening {
-        Some(latin(dimensions, seed, turn, opening)).filter(|position| (sampler.is_open)(position))
+        Some(latin(cube, seed, turn, opening)).filter(|position| (sampler.is_open)(position))
     } else if ended.len() < 4 {
         None
     } else {
@@ -57,59 +62,49 @@ pub(crate) fn propose(
     chosen.or_else(|| sampler.far_from(observations)).or_else(|| sampler.any())
 }
 
-/// Row `turn` of a Latin hypercube.
-fn latin(dimensions: &[Dimension], seed: u64, turn: usize, rows: usize) -> Position {
+/// Returns row `turn` of a Latin hypercube, whose `rows` spread evenly over every dimension.
+fn latin(cube: &Cube, seed: u64, turn: usize, rows: usize) -> Position {
     let mut random = Random::new(seed, 0);
-    let coordinate = |dimension: &Dimension| {
+    let coordinate = |_| {
         let mut strata: Vec<_> = (0..rows).map(|row| row as f64 + random.unit()).collect();
         random.shuffle(&mut strata);
-        dimension.snap(strata[turn] / rows as f64)
+        strata[turn] / rows as f64
     };
-    dimensions.iter().map(coordinate).collect()
+    cube.snap(cube.dimensions.iter().map(coordinate).collect())
 }
 
-/// The ended trials, best first, a bad one counting as a little worse than the worst. None if they all tie.
-fn samples(observations: &[Observation]) -> Vec<Sample<'_>> {
-    let known = || {
-        observations.iter().filter_map(|observation| match observation.loss {
-            Loss::Known(loss) => Some(loss),
-            _ => None,
-        })
+/// The ended trials, best first, with an infinite loss for each that failed or diverged. Trials
+/// that all tie tell nothing, and give no samples.
+fn samples<'a>(cube: &Cube, observations: &'a [Observation]) -> Vec<Sample<'a>> {
+    let sample = |Observation { position, loss }: &'a Observation| match loss {
+        Loss::UnderWay | Loss::Unknown => None,
+        Loss::Bad => Some((position.as_slice(), f64::INFINITY)),
+        Loss::Known(loss) => Some((position.as_slice(), *loss)),
     };
-    let (Some(least), Some(most)) = (known().reduce(f64::min), known().reduce(f64::max)) else {
-        return Vec::new();
-    };
-    let margin = if most > least { 0.1 * most - 0.1 * least } else { most.abs().max(1.0) };
-    let mut samples: Vec<_> = observations
-        .iter()
-        .filter_map(|Observation { position, loss }| match loss {
-            Loss::UnderWay | Loss::Unknown => None,
-            Loss::Bad => Some((position.as_slice(), (most + margin).min(f64::MAX))),
-            Loss::Known(loss) => Some((position.as_slice(), *loss)),
-        })
-        .collect();
+    let mut samples: Vec<_> = observations.iter().filter_map(sample).collect();
     samples.sort_by(|left, right| left.1.total_cmp(&right.1));
-    if samples.iter().all(|(_, loss)| *loss <= least) {
-        samples.clear();
+    if samples.first().zip(samples.last()).is_none_or(|(best, worst)| worst.1 <= best.1) {
+        return Vec::new();
     }
+    mark_diverged(cube, &mut samples);
     samples
 }
 
 struct Sampler<'a, 'b> {
-    dimensions: &'a [Dimension],
+    cube: &'a Cube,
     random: Random,
     is_open: IsOpen<'b>,
 }
 
-/// The ends of each dimension, between which candidates lie.
-type Region = Vec<(f64, f64)>;
+/// The lowest and the highest coordinate that a candidate may have in each dimension.
+type Bounds = Vec<(f64, f64)>;
 
 impl Sampler<'_, '_> {
-    fn distance(&self, left: &[f64], right: &[f64]) -> f64 {
-        let pairs = self.dimensions.iter().zip(left.iter().zip(right));
-        pairs.map(|(dimension, (left, right))| dimension.squared_gap(*left, *right)).sum()
+    fn draw(&mut self) -> Position {
+        self.cube.snap(self.random.coordinates(self.cube))
     }
 
+    /// Proposes by a model of the whole space or, if `is_local`, of the best trial's surroundings.
     fn by_model(
         &mut self,
         mut samples: Vec<Sample<'_>>,
@@ -118,9 +113,11 @@ impl Sampler<'_, '_> {
     ) -> Option<Position> {
         let mut leaders: Vec<_> = samples.iter().take(4).map(|(position, _)| *position).collect();
         let best = leaders[0];
-        let mut region = vec![(0.0, 1.0); self.dimensions.len()];
+        let mut region = vec![(0.0, 1.0); self.cube.dimensions.len()];
         if is_local {
-            samples.sort_by_cached_key(|(position, _)| self.distance(position, best).to_bits());
+            samples.sort_by_cached_key(|(position, _)| {
+                self.cube.squared_distance(position, best).to_bits()
+            });
             samples.truncate((samples.len() * 2 / 3).clamp(4, FITTED));
             region = self.around(best, &samples[..samples.len().div_ceil(2)]);
             leaders.truncate(1);
@@ -129,14 +126,14 @@ impl Sampler<'_, '_> {
             samples.truncate(MODELLED);
         }
         let widths: Vec<_> = region.iter().map(|(low, high)| high - low).collect();
-        let mut model = Surrogate::new(self.dimensions, &samples, FITTED, &widths);
+        let mut model = Surrogate::new(&self.cube.dimensions, &samples, &widths);
         let under_way = observations.iter().rev().filter(|trial| trial.loss == Loss::UnderWay);
-        under_way.take(MODELLED).for_each(|trial| model.suppose(&trial.position));
-        self.most_promising(&model, &region, &leaders)
+        under_way.take(MODELLED).for_each(|trial| model.rule_out(&trial.position));
+        self.best_candidate(&model, &region, &leaders)
     }
 
     /// A box around `best` that is about as wide as its `neighbours` lie apart.
-    fn around(&self, best: &[f64], neighbours: &[Sample<'_>]) -> Region {
+    fn around(&self, best: &[f64], neighbours: &[Sample<'_>]) -> Bounds {
         let ends = |(index, dimension): (usize, &Dimension)| {
             let gaps = neighbours.iter().map(|(position, _)| (position[index] - best[index]).abs());
             let least = match dimension {
@@ -147,59 +144,62 @@ impl Sampler<'_, '_> {
             let reach = (gaps.sum::<f64>() * 1.5 / neighbours.len() as f64).max(least);
             ((best[index] - reach).max(0.0), (best[index] + reach).min(1.0))
         };
-        self.dimensions.iter().enumerate().map(ends).collect()
+        self.cube.dimensions.iter().enumerate().map(ends).collect()
     }
 
-    /// `from`, moved in some dimensions by about `stride` of the region's width.
-    fn step(&mut self, from: &[f64], region: &Region, stride: f64) -> Position {
+    /// Moves `from` in some dimensions, by about `stride` times the width of the region.
+    fn step(&mut self, from: &[f64], region: &Bounds, stride: f64) -> Position {
         let mut position = from.to_vec();
-        let surely = self.random.below(from.len());
+        let active: Vec<_> =
+            (0..from.len()).filter(|index| self.cube.is_active(*index, from)).collect();
+        let sure_to_move = active[self.random.below(active.len())];
         let share = self.random.unit().min(8.0 / from.len() as f64);
-        for (index, (dimension, (low, high))) in self.dimensions.iter().zip(region).enumerate() {
-            if index != surely && self.random.unit() > share {
+        for (index, (dimension, (low, high))) in self.cube.dimensions.iter().zip(region).enumerate()
+        {
+            if index != sure_to_move && self.random.unit() > share {
                 continue;
             }
             let least = dimension.cells().map_or(0.0, |cells| 0.7 / cells as f64);
             let moved = match dimension {
-                Dimension::Unordered(_) if index == surely => self.random.unit(),
+                Dimension::Unordered(_) if index == sure_to_move => self.random.unit(),
                 Dimension::Unordered(_) => continue,
                 _ => from[index] + self.random.bell() * (stride * (high - low)).max(least),
             };
-            position[index] = dimension.snap(moved.clamp(*low, *high));
+            position[index] = moved.clamp(*low, *high);
         }
-        position
+        self.cube.snap(position)
     }
 
-    fn most_promising(
+    /// Looks for the open position with the highest expected improvement, among random ones and
+    /// those near the `leaders`.
+    fn best_candidate(
         &mut self,
         model: &Surrogate<'_>,
-        region: &Region,
+        region: &Bounds,
         leaders: &[&[f64]],
     ) -> Option<Position> {
         let mut candidates = Vec::with_capacity(CANDIDATES);
         for index in 0..CANDIDATES {
             let position = if index % 2 == 0 {
-                let inside = |(dimension, (low, high)): (&Dimension, &(f64, f64))| {
-                    dimension.snap(low + self.random.unit() * (high - low))
-                };
-                self.dimensions.iter().zip(region).map(inside).collect()
+                let inside = |(low, high): &(f64, f64)| low + self.random.unit() * (high - low);
+                self.cube.snap(region.iter().map(inside).collect())
             } else {
                 let stride = 0.4 * libm::exp(-4.0 * self.random.unit());
                 self.step(leaders[index / 2 % leaders.len()], region, stride)
             };
-            candidates.push((model.promise(&position), position));
+            candidates.push((model.log_expected_improvement(&position), position));
         }
         candidates.sort_by(|left, right| right.0.total_cmp(&left.0));
         candidates.dedup_by(|left, right| left.1 == right.1);
         let open = candidates.into_iter().filter(|(_, position)| (self.is_open)(position));
         let mut climbers: Vec<_> = open.take(CLIMBERS).collect();
-        for (promise, position) in &mut climbers {
+        for (gain, position) in &mut climbers {
             let mut stride: f64 = 0.05;
             for _ in 0..CLIMBING_STEPS {
                 let next = self.step(position, region, stride);
-                let next_promise = model.promise(&next);
-                if next_promise > *promise && (self.is_open)(&next) {
-                    (*promise, *position, stride) = (next_promise, next, (stride * 1.5).min(0.3));
+                let next_gain = model.log_expected_improvement(&next);
+                if next_gain > *gain && (self.is_open)(&next) {
+                    (*gain, *position, stride) = (next_gain, next, (stride * 1.5).min(0.3));
                 } else {
                     stride *= 0.88;
                 }
@@ -208,23 +208,22 @@ impl Sampler<'_, '_> {
         climbers.into_iter().max_by(|left, right| left.0.total_cmp(&right.0)).map(|best| best.1)
     }
 
-    /// Of a few open draws, the one that is furthest from the latest trials.
+    /// Draws a few open positions, and returns the one that is furthest from the latest trials.
     fn far_from(&mut self, observations: &[Observation]) -> Option<Position> {
-        let mut draws: Vec<_> = (0..8).map(|_| self.random.position(self.dimensions)).collect();
+        let mut draws: Vec<_> = (0..8).map(|_| self.draw()).collect();
         draws.retain(|position| (self.is_open)(position));
         draws.into_iter().max_by_key(|draw| {
             let latest = observations.iter().rev().take(MODELLED);
-            latest.map(|trial| self.distance(draw, &trial.position).to_bits()).min()
+            latest.map(|trial| self.cube.squared_distance(draw, &trial.position).to_bits()).min()
         })
     }
 
+    /// Finds any open position. A small space is gone through, so that its last one is found too.
     fn any(&mut self) -> Option<Position> {
-        let size = cube::size(self.dimensions).filter(|size| *size <= LAST_DRAWS);
-        let start = self.random.bits() % LAST_DRAWS;
-        let draw = |index| match size {
-            Some(size) => cube::nth(self.dimensions, (start + index) % size),
-            None => self.random.position(self.dimensions),
-        };
-        (0..size.unwrap_or(LAST_DRAWS)).map(draw).find(|position| (self.is_open)(position))
+        if let Some(mut positions) = self.cube.positions(LAST_DRAWS) {
+            self.random.shuffle(&mut positions);
+            return positions.into_iter().find(|position| (self.is_open)(position));
+        }
+        (0..LAST_DRAWS).find_map(|_| Some(self.draw()).filter(|position| (self.is_open)(position)))
     }
 }

@@ -1,8 +1,14 @@
+//! Tests of the sampler on functions whose minimum is known.
+
 use super::cube::Dimension::{self, Continuous, Ordered, Unordered};
-use super::cube::cell;
+use super::cube::{Condition, Cube, Random, cell};
 use super::sampler::{Loss, Observation, propose};
 
-fn search(space: &[Dimension], count: usize, loss: impl Fn(&[f64]) -> Loss) -> Vec<Observation> {
+fn search(space: &[Dimension], count: usize, loss: impl FnMut(&[f64]) -> Loss) -> Vec<Observation> {
+    search_in(&Cube::flat(space), count, loss)
+}
+
+fn search_in(space: &Cube, count: usize, mut loss: impl FnMut(&[f64]) -> Loss) -> Vec<Observation> {
     let mut trials: Vec<Observation> = Vec::new();
     while trials.len() < count {
         let mut is_new = |position: &[f64]| trials.iter().all(|trial| trial.position != position);
@@ -34,7 +40,7 @@ fn a_small_space_is_tried_once_over() {
 fn trials_under_way_keep_the_next_ones_apart() {
     let mut trials = search(&[Continuous; 2], 7, |at| Loss::Known((at[0] - 0.4).abs() + at[1]));
     for _ in 0..4 {
-        let position = propose(&[Continuous; 2], &trials, 7, &mut |_| true).unwrap();
+        let position = propose(&Cube::flat(&[Continuous; 2]), &trials, 7, &mut |_| true).unwrap();
         let gap = |other: &[f64]| (other[0] - position[0]).hypot(other[1] - position[1]);
         assert!(trials[7..].iter().all(|trial| gap(&trial.position) > 0.01));
         trials.push(Observation { position, loss: Loss::UnderWay });
@@ -49,4 +55,48 @@ fn ties_and_extreme_losses_leave_proposals_inside_the_space() {
         let coordinates = trials.iter().flat_map(|trial| &trial.position);
         assert_eq!(coordinates.filter(|at| (0.0..=1.0).contains(*at)).count(), 32, "{losses:?}");
     }
+}
+
+fn bowl(at: &[f64]) -> f64 {
+    at.iter().zip([0.3, 0.6, 0.4]).map(|(at, best)| (at - best).powi(2)).sum()
+}
+
+/// The lowest loss of 40 trials in three dimensions.
+fn lowest(mut loss: impl FnMut(&[f64]) -> f64) -> f64 {
+    let mut lowest = f64::INFINITY;
+    search(&[Continuous; 3], 40, |at| {
+        let loss = loss(at);
+        lowest = lowest.min(loss);
+        Loss::Known(loss)
+    });
+    lowest
+}
+
+#[test]
+fn a_diverged_region_costs_little_whatever_its_loss() {
+    for diverged in [100.0, 1e9, 1e300] {
+        let found = lowest(|at| if at[0] > 0.5 { diverged * (1.0 + at[1]) } else { bowl(at) });
+        assert!(found < 1e-5, "{found} beside {diverged}");
+    }
+}
+
+#[test]
+fn outliers_that_strike_anywhere_cost_little() {
+    for size in [0.5, 1e6] {
+        let mut random = Random::new(1, 0);
+        let found = lowest(|at| bowl(at) + if random.unit() < 0.15 { size } else { 0.0 });
+        assert!(found < 1e-4, "{found} with outliers of {size}");
+    }
+}
+
+#[test]
+fn a_dimension_makes_new_positions_only_under_its_choice() {
+    let under = |parent, choice| Some(Condition { parent, choice });
+    let cube = Cube {
+        dimensions: vec![Unordered(3), Unordered(2), Ordered(4), Ordered(5)],
+        conditions: vec![None, under(0, 1), under(1, 1), under(0, 2)],
+    };
+    assert_eq!(cube.positions(11).map(|all| all.len()), Some(1 + (1 + 4) + 5));
+    assert_eq!(cube.positions(10), None);
+    assert_eq!(search_in(&cube, 99, |at| Loss::Known(at.iter().sum())).len(), 11);
 }

@@ -1,9 +1,18 @@
-//! Jobs that are made up as the launch goes: the trials of searches.
+//! Executes searches, whose jobs are made up as the launch goes.
+//!
+//! The workers only know how to ask a `JobSource` for the next job. `WithSearches` is such a source.
+//! It hands out the planned jobs, and gives each free slot to a `Searcher`, which finds an unfinished
+//! run of a trial or has `proposing` make a new one. `pruning` names the live runs that are not worth
+//! finishing, and `failures` ends a search whose program is broken. All of it works from a
+//! `SearchPlan`, so a Slurm task can do the same without the workspace.
 
+mod curves;
+mod failures;
 mod plan;
 mod proposing;
 mod pruning;
 mod searcher;
+mod turn;
 
 use std::collections::HashSet;
 
@@ -24,14 +33,16 @@ use crate::store::launchers::Registration;
 pub(crate) struct WithSearches<'a> {
     planned: &'a mut dyn JobSource,
     searchers: Vec<Searcher>,
-    /// Planned or handed out, and not finished. What is stored of them is about to change.
+    /// The runs that are planned or handed out, and not finished. What is stored of them is about
+    /// to change.
     busy: HashSet<RunName>,
-    /// Those of `planned` that are handed out and not finished.
+    /// The jobs of `planned` that are handed out and not finished.
     from_plan: HashSet<RunName>,
     /// A task shares its planned jobs with other tasks, so it counts on none before it gets it.
     is_task: bool,
+    /// The number of jobs that are handed out and not finished.
     live: usize,
-    news: Vec<Event>,
+    events: Vec<Event>,
 }
 
 impl<'a> WithSearches<'a> {
@@ -55,17 +66,17 @@ impl<'a> WithSearches<'a> {
             from_plan: HashSet::new(),
             is_task,
             live: 0,
-            news: Vec::new(),
+            events: Vec::new(),
         })
     }
 
-    fn next_planned(&mut self, fits: &dyn Fn(&Resources) -> bool) -> Next {
+    /// The next planned job that is still wanted. `untried` passes over runs that have had an attempt.
+    fn next_planned(&mut self, fits: &dyn Fn(&Resources) -> bool, untried: bool) -> Next {
         loop {
-            let job = match self.planned.next(fits) {
-                Next::Job(job) => job,
-                other => return other,
-            };
-            self.news.extend(self.is_task.then_some(Event::Replanned { runs: 1 }));
+            let next =
+                if untried { self.planned.next_untried(fits) } else { self.planned.next(fits) };
+            let Next::Job(job) = next else { return next };
+            self.events.extend(self.is_task.then_some(Event::Replanned { runs: 1 }));
             // A run that is queued for a task must be executed, or it would stay so.
             if self.is_task || !self.searchers.iter().any(|searcher| searcher.has_pruned(&job.name))
             {
@@ -74,8 +85,16 @@ impl<'a> WithSearches<'a> {
             }
             self.busy.remove(&job.name);
             self.planned.finished(&job, &Ending::Skipped(Skip::Replaced));
-            self.news.push(Event::Replanned { runs: -1 });
+            self.events.push(Event::Replanned { runs: -1 });
         }
+    }
+}
+
+/// Combines the answers of two sources, of which the `first` had no job.
+fn sooner(first: Next, second: Next) -> Next {
+    match (first, second) {
+        (first, Next::NoMore) | (first @ Next::After(_), Next::Wait) => first,
+        (_, second) => second,
     }
 }
 
@@ -85,17 +104,20 @@ impl JobSource for WithSearches<'_> {
     }
 
     fn next(&mut self, fits: &dyn Fn(&Resources) -> bool) -> Next {
-        let mut next = self.next_planned(fits);
+        // In a task, new trials go before the runs that an earlier task did not get through.
+        let mut next = self.next_planned(fits, self.is_task);
         let is_idle = self.live == 0 && matches!(next, Next::NoMore);
+        let mut awaits_turn = false;
         for searcher in &mut self.searchers {
             if matches!(next, Next::Job(_)) {
                 break;
             }
-            next = match searcher.next(fits, &self.busy, is_idle) {
-                Next::NoMore => next,
-                Next::Wait if matches!(next, Next::After(_)) => next,
-                other => other,
-            };
+            let own = searcher.next(fits, &self.busy, is_idle);
+            awaits_turn |= matches!(own, Next::After(_));
+            next = sooner(next, own);
+        }
+        if self.is_task && !awaits_turn && !matches!(next, Next::Job(_)) {
+            next = sooner(next, self.next_planned(fits, false));
         }
         if let Next::Job(job) = &next {
             self.live += 1;
@@ -117,8 +139,8 @@ impl JobSource for WithSearches<'_> {
     }
 
     fn news(&mut self) -> Vec<Event> {
-        self.news.extend(self.searchers.iter_mut().flat_map(Searcher::news));
-        std::mem::take(&mut self.news)
+        self.events.extend(self.searchers.iter_mut().flat_map(Searcher::take_events));
+        std::mem::take(&mut self.events)
     }
 
     fn stops_early(&self) -> bool {
@@ -130,7 +152,7 @@ impl JobSource for WithSearches<'_> {
     }
 
     fn cancel(&mut self, names: &[RunName]) -> Vec<RunName> {
-        let chosen = self.searchers.iter_mut().filter(|it| names.contains(&it.folder));
+        let chosen = self.searchers.iter_mut().filter(|it| names.contains(&it.plan.folder));
         chosen.flat_map(Searcher::cancel).collect()
     }
 }

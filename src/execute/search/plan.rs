@@ -27,6 +27,8 @@ pub(crate) struct SearchPlan {
     pub(crate) signature: RunName,
     /// The number of runs in a trial.
     pub(crate) cases: usize,
+    /// The number of trials that there were before this launch.
+    pub(crate) made_before: usize,
     pub(crate) requirements: Requirements,
     pub(crate) setup: Arc<Setup>,
     /// The resources that the command line gives each run.

@@ -1,55 +1,54 @@
-//! `stop-early`: reading the curves of live runs, and naming those whose trials lag.
+//! `stop-early` names the live runs whose trials lag on their curves, or take too long.
 
 use std::collections::{HashMap, HashSet};
+use std::time::{Duration, Instant};
 
+use super::curves::CurveJudge;
+use crate::catalog::capping;
+use crate::catalog::pruning::Pruning;
 use crate::catalog::score::{self, Score};
 use crate::catalog::trials::Trials;
-use crate::manifest::search::Objective;
 use crate::model::RunName;
+use crate::model::state::State;
 use crate::plan::Planned;
-use crate::search::halving::{self, RungLosses};
 use crate::store::Store;
-use crate::store::metrics::Curve;
 
-/// A run that has got past this share of its steps before it is looked at may as well finish.
-const NEARLY_DONE: f64 = 0.75;
+/// A live run is stopped for its time only once it has taken this many times as long as the best
+/// trial's run of that case. Near misses then finish, and show the sampler how near they were.
+const SLACK: f64 = 2.0;
+/// A run that is shorter than this is not worth stopping, and too short to be timed from outside.
+const SHORTEST_STOPPED: f64 = 0.25;
+
+/// Why a trial is stopped.
+#[derive(Clone, Copy, PartialEq)]
+enum StopCause {
+    Curve,
+    Time,
+}
 
 #[derive(Default)]
 pub(super) struct Pruner {
-    /// Known once a trial has run to its end.
-    ladder: Option<Ladder>,
-    /// Of the runs that have ended.
-    ended: HashMap<RunName, RungLosses>,
-    /// How many rungs each run had reached when it was last judged.
-    judged: HashMap<RunName, usize>,
-    /// Indices of trials.
-    stopped: HashSet<usize>,
-    remark: Option<String>,
-}
-
-struct Ladder {
-    rungs: Vec<f64>,
-    nearly_done: f64,
-}
-
-/// With losses for values. It is empty if the run has none.
-fn curve(store: &Store, objective: &Objective, run: &Planned) -> Curve {
-    let dir = store.run(&run.name);
-    let read = |record| score::with_reports(run, &dir, &record, |reports| reports.curves());
-    let curve = dir.record().and_then(|record| read(record).remove(objective.name.as_str()));
-    curve.into_iter().flatten().map(|(step, value)| (step, objective.loss(value))).collect()
+    curves: CurveJudge,
+    stopwatch: Stopwatch,
+    /// Whether the objective is the runs' wall time. It is known once a trial has a score.
+    is_wall_time: Option<bool>,
+    /// The trials that this launcher stops, by index.
+    stopped: HashMap<usize, StopCause>,
+    /// The runs whose directories say why they are stopped.
+    noted: HashSet<RunName>,
+    remarks: Vec<String>,
 }
 
 impl Pruner {
     pub(super) fn has_stopped(&self, trial: usize) -> bool {
-        self.stopped.contains(&trial)
+        self.stopped.contains_key(&trial)
     }
 
-    pub(super) fn take_remark(&mut self) -> Option<String> {
-        self.remark.take()
+    pub(super) fn take_remarks(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.remarks)
     }
 
-    /// Those of `live` that are to stop, whether or not they were named before.
+    /// Returns the `live` runs that are to stop, whether or not they were named before.
     pub(super) fn lagging(
         &mut self,
         store: &Store,
@@ -58,64 +57,126 @@ impl Pruner {
         busy: &HashSet<RunName>,
     ) -> Vec<RunName> {
         let mut places: Vec<_> = live.iter().filter_map(|run| trials.place_of(run)).collect();
+        if places.is_empty() {
+            return Vec::new();
+        }
         places.sort_unstable();
-        if !places.is_empty() {
-            // Another launcher may have finished the first trial, or pruned one that we have a run of.
-            trials.read_scores(store, busy);
-            self.find_ladder(store, trials);
+        // Another launcher may have finished the first trial, or pruned one that we have a run of.
+        trials.read_scores(store, busy);
+        let remark = self.curves.find_ladder(store, trials);
+        if capping::applies_to(&trials.search) {
+            self.time_runs(store, trials, live);
+        } else {
+            self.remarks.extend(remark);
         }
-        for (trial, run) in &places {
-            if trials.made[*trial].score().is_pruned()
-                || !self.has_stopped(*trial) && self.lags(store, trials, (*trial, *run))
+        for &(trial, run) in &places {
+            if !self.has_stopped(trial)
+                && let Some(cause) = self.cause_to_stop(store, trials, (trial, run))
             {
-                self.stopped.insert(*trial);
+                self.stopped.insert(trial, cause);
             }
         }
-        places.retain(|(trial, _)| self.has_stopped(*trial));
-        places.iter().map(|(trial, run)| trials.made[*trial].runs[*run].name.clone()).collect()
+        places.into_iter().filter_map(|place| self.note_if_stopped(store, trials, place)).collect()
     }
 
-    fn find_ladder(&mut self, store: &Store, trials: &Trials) {
-        let mut scored = trials.made.iter().filter(|trial| trial.score().value().is_some());
-        let Some(first) = self.ladder.is_none().then(|| scored.next()).flatten() else { return };
-        let objective = &trials.search.objective;
-        let whole = curve(store, objective, &first.runs[0]);
-        let rungs = halving::rungs(&whole);
-        self.remark = rungs.is_empty().then(|| {
-            let (name, run) = (&objective.name, &first.runs[0].name);
-            format!("`stop-early` stops nothing, since {run} reported `{name}` at fewer than three steps")
+    /// Times the live runs, if their wall time is the objective.
+    fn time_runs(&mut self, store: &Store, trials: &Trials, live: &HashSet<RunName>) {
+        self.is_wall_time = self.is_wall_time.or_else(|| {
+            let run = &trials.made[trials.best()?.0].runs[0];
+            let record = store.run(&run.name).record()?;
+            Some(score::is_wall_time(store, &trials.search.objective, run, &record))
         });
-        let [start, end] = [whole.first(), whole.last()].map(|point| point.map_or(0.0, |it| it.0));
-        self.ladder = Some(Ladder { rungs, nearly_done: start + NEARLY_DONE * (end - start) });
+        self.stopwatch.tick(store, live);
     }
 
-    /// A run is judged once at each rung.
-    fn lags(&mut self, store: &Store, trials: &Trials, (trial, run): (usize, usize)) -> bool {
-        let Some(Ladder { rungs, nearly_done }) = &self.ladder else { return false };
-        let (objective, run) = (&trials.search.objective, &trials.made[trial].runs[run]);
-        let judged = self.judged.entry(run.name.clone()).or_default();
-        if *judged == rungs.len() {
-            return false;
+    /// The value that a live run is sure to reach.
+    fn at_least(&self, run: &RunName) -> f64 {
+        if self.is_wall_time == Some(true) { self.stopwatch.seconds(run) } else { 0.0 }
+    }
+
+    fn cause_to_stop(
+        &mut self,
+        store: &Store,
+        trials: &Trials,
+        place @ (index, _): (usize, usize),
+    ) -> Option<StopCause> {
+        let trial = &trials.made[index];
+        if trial.capped.is_some() || self.takes_too_long(trials, place) {
+            Some(StopCause::Time)
+        } else {
+            (trial.score().is_pruned() || self.curves.lags(store, trials, place))
+                .then_some(StopCause::Curve)
         }
-        let own = curve(store, objective, run);
-        let reached = halving::rung_losses(&own, rungs).len();
-        if reached <= std::mem::replace(judged, reached)
-            || own.last().is_some_and(|(step, _)| step > nearly_done)
-        {
+    }
+
+    /// Whether the time of a live run has put the best score out of its trial's reach.
+    fn takes_too_long(&self, trials: &Trials, (trial, run): (usize, usize)) -> bool {
+        let trial = &trials.made[trial];
+        let seconds = self.at_least(&trial.runs[run].name);
+        let Some((best, _)) = (seconds > SHORTEST_STOPPED).then(|| trials.best()).flatten() else {
             return false;
-        }
-        let mut losses_of = |(run, score): (&Planned, &Score)| {
-            let read = || halving::rung_losses(&curve(store, objective, run), rungs);
-            match score {
-                Score::Changed => Vec::new(),
-                Score::UnderWay => read(),
-                _ => self.ended.entry(run.name.clone()).or_insert_with(read).clone(),
-            }
         };
-        let mut all: Vec<Vec<_>> = (trials.made.iter())
-            .map(|trial| trial.runs.iter().zip(&trial.scores).map(&mut losses_of).collect())
-            .collect();
-        let own = all.swap_remove(trial);
-        halving::lags(&own, all.iter().map(Vec::as_slice), reached - 1, rungs.len())
+        let best = &trials.made[best];
+        let with_time = |(run, score): (&Planned, &Score)| match score {
+            Score::UnderWay => Score::AtLeast(self.at_least(&run.name)),
+            known => *known,
+        };
+        let scores: Vec<_> = trial.runs.iter().zip(&trial.scores).map(with_time).collect();
+        best.value_of(trial.cases[run]).is_none_or(|rival| seconds > SLACK * rival)
+            && capping::hopeless_score(trial, &scores, best).is_some()
+    }
+
+    /// Returns the run's name if its trial is stopped, once its directory says why.
+    fn note_if_stopped(
+        &mut self,
+        store: &Store,
+        trials: &Trials,
+        (trial, run): (usize, usize),
+    ) -> Option<RunName> {
+        let (cause, name) = (*self.stopped.get(&trial)?, &trials.made[trial].runs[run].name);
+        if !self.noted.contains(name) {
+            let pruning = Pruning {
+                objective: trials.search.objective.clone(),
+                at_least: (cause == StopCause::Time).then(|| self.at_least(name)),
+            };
+            // A run that has not started may have no directory yet, or one that is to be set aside.
+            is_running(store, name).then(|| store.run(name).note_pruning(&pruning))?.ok()?;
+            self.noted.insert(name.clone());
+        }
+        Some(name.clone())
+    }
+}
+
+fn is_running(store: &Store, run: &RunName) -> bool {
+    store.run(run).record().is_some_and(|record| record.state == State::Running)
+}
+
+/// Times live runs by adding up the pauses between looks at them. It errs on the short side.
+#[derive(Default)]
+struct Stopwatch {
+    running: HashMap<RunName, Duration>,
+    /// The time of the last look, and the pause before it.
+    last: Option<(Instant, Duration)>,
+}
+
+impl Stopwatch {
+    fn tick(&mut self, store: &Store, live: &HashSet<RunName>) {
+        // A pause that is far longer than the last one was Ctrl-Z, which stopped the runs too.
+        let pause = self.last.map_or(Duration::ZERO, |(time, before)| {
+            time.elapsed().min(2 * before + Duration::from_millis(50))
+        });
+        self.last = Some((Instant::now(), pause));
+        self.running.retain(|run, _| live.contains(run));
+        for run in live {
+            if let Some(time) = self.running.get_mut(run) {
+                *time += pause;
+            } else if is_running(store, run) {
+                self.running.insert(run.clone(), Duration::ZERO);
+            }
+        }
+    }
+
+    fn seconds(&self, run: &RunName) -> f64 {
+        self.running.get(run).map_or(0.0, Duration::as_secs_f64)
     }
 }

@@ -1,10 +1,16 @@
-//! One launcher's part in one search. All that it knows of the trials it reads from their runs, so any number can share the search.
+//! One launcher's part in one search.
+//!
+//! A searcher reads all that it knows of the trials from their runs, so any number of launchers can
+//! share a search.
 
 use std::collections::{HashSet, VecDeque};
 
-use super::SearchPlan;
-use super::proposing::{propose, require_hope, write_down};
+use super::failures::{OPENING_TRIALS, fail_if_all_trials_bad, fail_if_first_trials_bad};
+use super::plan::SearchPlan;
+use super::proposing::{propose, write_down};
 use super::pruning::Pruner;
+use super::turn::{self, TurnWait};
+use crate::catalog::capping;
 use crate::catalog::score::Score;
 use crate::catalog::trials::Trials;
 use crate::error::{Error, Result};
@@ -21,37 +27,43 @@ use crate::store::launchers::Registration;
 use crate::store::run_dir::Stored;
 
 #[derive(PartialEq)]
-enum Phase {
+enum SearchPhase {
     Proposing,
-    /// It makes no more trials, because there are enough or no new one is left.
+    /// No more trials are made, because there are enough or the space is used up.
     Complete,
-    /// It starts no more runs, although some are missing.
+    /// No more runs are started, although some are missing.
     Abandoned,
 }
 
 pub(super) struct Searcher {
     pub(super) plan: SearchPlan,
-    pub(super) folder: RunName,
     store: Store,
     trials: Trials,
-    phase: Phase,
-    /// One for its turn at the search, and one for the run that it writes down meanwhile.
+    phase: SearchPhase,
+    /// Whether this launcher is a task of a scheduler.
+    is_task: bool,
+    /// One slot holds the turn to propose, and the other the run that is written down meanwhile.
     slots: [Slot; 2],
-    /// Runs of trials that nobody had taken when it last looked.
+    turn_wait: TurnWait,
+    /// The runs of trials that nobody had taken at the last look.
     ready: VecDeque<Job>,
-    /// Each run gets one chance in a launch.
+    /// The runs that this launch has started. Each gets one chance.
     tried: HashSet<RunName>,
     live: HashSet<RunName>,
     pruner: Option<Pruner>,
+    /// The index of the best trial that has been announced.
     best: Option<usize>,
-    /// The trials that it ends with, the jobs that it has handed out, and those that the launch counts on.
+    /// The number of trials that the search will end with.
     goal: usize,
+    /// The number of jobs that `next` has returned.
     handed_out: usize,
-    promised: usize,
-    news: Vec<Event>,
+    /// The number of this search's runs that the launch's total includes.
+    announced_runs: usize,
+    events: Vec<Event>,
 }
 
 impl Searcher {
+    /// Loads the search's trials. What is stored of the `busy` runs is about to change.
     pub(super) fn new(
         plan: SearchPlan,
         store: &Store,
@@ -64,10 +76,11 @@ impl Searcher {
         trials.find(store)?;
         trials.read_scores(store, busy);
         Ok(Some(Self {
-            folder: trials.folder(),
             store: store.clone(),
-            phase: Phase::Proposing,
+            phase: SearchPhase::Proposing,
+            is_task: registration.owner().ticket.is_some(),
             slots: [registration.slot()?, registration.slot()?],
+            turn_wait: TurnWait::default(),
             ready: VecDeque::new(),
             tried: HashSet::new(),
             live: HashSet::new(),
@@ -75,14 +88,15 @@ impl Searcher {
             best: None,
             goal: trials.made.len() + trials.to_come(),
             handed_out: 0,
-            promised: 0,
-            news: Vec::new(),
+            announced_runs: 0,
+            events: Vec::new(),
             trials,
             plan,
         }))
     }
 
-    /// `is_idle` tells that no job is live or planned, so that waiting would be for ever.
+    /// The next run of a trial. `is_idle` tells that no job is live or planned, so that waiting for
+    /// one to finish would be for ever.
     pub(super) fn next(
         &mut self,
         fits: &dyn Fn(&Resources) -> bool,
@@ -90,23 +104,26 @@ impl Searcher {
         is_idle: bool,
     ) -> Next {
         if self.plan.is_out_of_time() {
-            self.phase = Phase::Abandoned;
+            self.phase = SearchPhase::Abandoned;
         }
-        if self.phase != Phase::Abandoned
+        if self.phase != SearchPhase::Abandoned
             && !is_idle
             && self.plan.needs().any(|run| busy.contains(run))
         {
             return Next::Wait;
         }
-        while self.phase != Phase::Abandoned {
+        while self.phase != SearchPhase::Abandoned {
             let Some(job) = self.ready.pop_front() else {
-                // A proposal is the better for every result that comes in before there is room for it.
+                // A proposal is made only when it can start, so that it has the latest results.
                 if !is_idle && !self.plan.resources().any(|resources| fits(&resources)) {
                     return Next::Wait;
                 }
                 match self.refill(busy) {
-                    Ok(()) if self.ready.is_empty() && self.phase != Phase::Proposing => break,
-                    Ok(()) => {}
+                    Ok(false) => return Next::After(turn::RETRY),
+                    Ok(true) if self.ready.is_empty() && self.phase != SearchPhase::Proposing => {
+                        break;
+                    }
+                    Ok(true) => {}
                     Err(error) => self.give_up(error),
                 }
                 continue;
@@ -118,23 +135,60 @@ impl Searcher {
                 self.handed_out += 1;
                 return Next::Job(job);
             }
+            let name = job.name.clone();
+            self.ready.push_front(job);
             if !is_idle {
-                self.ready.push_front(job);
                 return Next::Wait;
             }
-            let error = Error::failure(format!("{} asks for more than this machine has", job.name));
+            let error = Error::failure(format!("{name} asks for more than this machine has"));
             self.give_up(error.help("narrow the search, or rule such trials out with `where`"));
         }
         Next::NoMore
     }
 
-    /// Finds runs that are left to do, or else makes a new trial.
-    fn refill(&mut self, busy: &HashSet<RunName>) -> Result {
-        let Self { store, slots, folder, .. } = self;
-        let turn = store.await_turn(&slots[0], folder)?;
-        self.trials.find(store)?;
-        self.trials.read_scores(store, busy);
-        let store = &*store;
+    /// Finds runs that are left to do, or else makes a new trial. Returns false if it must wait
+    /// for its turn.
+    fn refill(&mut self, busy: &HashSet<RunName>) -> Result<bool> {
+        let turn = self.store.take_turn(&self.slots[0], &self.plan.folder)?;
+        match &turn {
+            Ok(_) => self.turn_wait.end(),
+            Err(holder) if self.turn_wait.has_outlasted(holder.clone()) => {}
+            Err(_) => return Ok(false),
+        }
+        self.trials.find(&self.store)?;
+        self.trials.read_scores(&self.store, busy);
+        // A run that was cut short by the end of its task may be what ended that task. A task takes
+        // it last, or it could keep the search from ever making another trial.
+        let (mut cut_short, untried): (Vec<_>, Vec<_>) =
+            self.jobs_left(busy).partition(|job| self.is_task && job.attempts_seen > 0);
+        self.ready = untried.into();
+        if self.ready.is_empty()
+            && self.phase == SearchPhase::Proposing
+            && !self.lacks_results(&cut_short)
+        {
+            self.check_opening()?;
+            let known = self.trials.made.len();
+            let proposal = propose(&self.store, &self.trials, &self.plan)?;
+            // If this launcher was suspended meanwhile, others have gone ahead without the turn.
+            self.trials.find(&self.store)?;
+            match proposal {
+                _ if self.trials.made.len() > known => return Ok(true),
+                Some(first) => {
+                    write_down(&self.store, &self.slots[1], &first, &mut self.trials)?;
+                    return Ok(true);
+                }
+                None => self.phase = SearchPhase::Complete,
+            }
+        }
+        if self.ready.is_empty() {
+            cut_short.sort_by_key(|job| job.attempts_seen);
+            self.ready.extend(cut_short.into_iter().next());
+        }
+        Ok(true)
+    }
+
+    /// The jobs of the trials' runs that are unfinished and free.
+    fn jobs_left(&self, busy: &HashSet<RunName>) -> impl Iterator<Item = Job> {
         let open = self.trials.made.iter().filter(|trial| !trial.score().is_pruned());
         let runs = open.flat_map(|trial| trial.runs.iter().zip(&trial.scores));
         let left = runs.filter(|(run, score)| {
@@ -142,26 +196,32 @@ impl Searcher {
                 && !busy.contains(&run.name)
                 && !self.tried.contains(&run.name)
         });
-        self.ready = left
-            .filter_map(|(run, _)| self.plan.job(run, attempts_if_free(store, &run.name)?))
-            .collect();
-        if self.ready.is_empty() && self.phase == Phase::Proposing {
-            match propose(store, &self.trials, &self.plan)? {
-                Some(first) => write_down(store, &slots[1], &first, &mut self.trials)?,
-                None => self.phase = Phase::Complete,
-            }
+        left.filter_map(|(run, _)| self.plan.job(run, attempts_if_free(&self.store, &run.name)?))
+    }
+
+    /// Whether so many more trials were cut short than have ended that a proposal would be blind,
+    /// as when every trial needs several lives of a task.
+    fn lacks_results(&self, cut_short: &[Job]) -> bool {
+        let places = cut_short.iter().filter_map(|job| self.trials.place_of(&job.name));
+        let waiting: HashSet<_> = places.map(|(trial, _)| trial).collect();
+        let ended = self.trials.made.iter().filter(|trial| trial.score() != Score::UnderWay);
+        !waiting.is_empty() && waiting.len() >= ended.count() + OPENING_TRIALS
+    }
+
+    /// Fails if this launch has seen the search's first trials fail alike.
+    fn check_opening(&self) -> Result {
+        if self.plan.made_before >= OPENING_TRIALS {
+            return Ok(());
         }
-        drop(turn);
-        Ok(())
+        fail_if_first_trials_bad(&self.store, &self.trials)
     }
 
     fn give_up(&mut self, error: Error) {
-        self.phase = Phase::Abandoned;
-        self.news.push(Event::Replanned { runs: 1 });
-        self.news
-            .push(Event::Finished { name: self.folder.clone(), ending: Ending::Refused(error) });
+        self.phase = SearchPhase::Abandoned;
+        self.events.push(Event::Failed(error));
     }
 
+    /// Whether `run` belongs to a trial that was stopped early.
     pub(super) fn has_pruned(&self, run: &RunName) -> bool {
         self.trials.place_of(run).is_some_and(|(trial, _)| {
             self.trials.made[trial].score().is_pruned()
@@ -179,61 +239,68 @@ impl Searcher {
     pub(super) fn finished(&mut self, run: &RunName, ending: &Ending, busy: &HashSet<RunName>) {
         let Some((trial, _)) = self.trials.place_of(run) else { return };
         self.live.remove(run);
-        let Trials { made, search, .. } = &mut self.trials;
         // While a large trial has runs to come, reading it after each would only cost time.
-        if self.ready.is_empty() || self.pruner.as_ref().is_some_and(|it| it.has_stopped(trial)) {
-            made[trial].read_scores(&self.store, search, busy);
+        if self.ready.is_empty()
+            || self.pruner.as_ref().is_some_and(|pruner| pruner.has_stopped(trial))
+            || capping::applies_to(&self.trials.search)
+        {
+            self.trials.read_scores(&self.store, busy);
         }
         if matches!(ending, Ending::Blocked(_) | Ending::Refused(_)) {
             // What keeps this run from starting would keep the next.
-            self.phase = Phase::Abandoned;
-        } else if self.phase != Phase::Abandoned
-            && let Err(error) = require_hope(&self.store, &self.trials)
+            self.phase = SearchPhase::Abandoned;
+        } else if self.phase != SearchPhase::Abandoned
+            && let Err(error) = fail_if_all_trials_bad(&self.store, &self.trials)
+                .and_then(|()| self.check_opening())
         {
             self.give_up(error);
         }
     }
 
-    pub(super) fn news(&mut self) -> Vec<Event> {
-        let to_come = if self.phase == Phase::Complete {
+    /// The events since the last call, which include any change to the expected number of runs.
+    pub(super) fn take_events(&mut self) -> Vec<Event> {
+        let to_come = if self.phase == SearchPhase::Complete {
             0
         } else {
             self.goal.saturating_sub(self.trials.made.len())
         };
         let runs = self.handed_out + self.ready.len() + to_come.saturating_mul(self.plan.cases);
-        let more = runs.cast_signed() - std::mem::replace(&mut self.promised, runs).cast_signed();
-        let mut news: Vec<_> =
+        let more =
+            runs.cast_signed() - std::mem::replace(&mut self.announced_runs, runs).cast_signed();
+        let mut events: Vec<_> =
             (more != 0).then_some(Event::Replanned { runs: more }).into_iter().collect();
         if let Some(best) = self.trials.best().filter(|(index, _)| self.best != Some(*index)) {
             self.best = Some(best.0);
-            news.push(Event::Best {
-                search: self.folder.clone(),
+            events.push(Event::Best {
+                search: self.plan.folder.clone(),
                 trial: self.trials.describe(best),
             });
         }
-        news.append(&mut self.news);
-        news
+        events.append(&mut self.events);
+        events
     }
 
     pub(super) fn stops_early(&self) -> bool {
         self.pruner.is_some()
     }
 
+    /// The live runs that are to be stopped early.
     pub(super) fn lagging(&mut self, busy: &HashSet<RunName>) -> Vec<RunName> {
         let Some(pruner) = &mut self.pruner else { return Vec::new() };
         let lagging = pruner.lagging(&self.store, &mut self.trials, &self.live, busy);
-        self.news.extend(pruner.take_remark().map(Event::Remark));
+        self.events.extend(pruner.take_remarks().into_iter().map(Event::Remark));
         lagging
     }
 
-    /// Returns its live runs.
+    /// Ends the search, and returns its live runs.
     pub(super) fn cancel(&mut self) -> Vec<RunName> {
-        self.phase = Phase::Abandoned;
+        self.phase = SearchPhase::Abandoned;
         self.live.iter().cloned().collect()
     }
 }
 
-/// How many attempts the run has had, if it is unfinished, not cancelled and in nobody's hands. Admission has the last word.
+/// The number of attempts that a run has had, if it is unfinished, not cancelled and in nobody's
+/// hands. Admission has the last word on that.
 fn attempts_if_free(store: &Store, run: &RunName) -> Option<usize> {
     let dir = store.run(run);
     let attempts = match dir.read() {

@@ -1,10 +1,14 @@
 //! Adaptive search.
 
+mod choices;
 mod cluster;
+mod failures;
 mod objectives;
 mod sharing;
 mod showing;
 mod spaces;
+mod stopping;
+mod winners;
 
 use serde_json::Value;
 

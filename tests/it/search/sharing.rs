@@ -72,3 +72,19 @@ fn cancelling_a_trial_goes_on_and_cancelling_the_search_does_not() {
     project.ok("cancel tune");
     launcher.finish().exits(1).says(&["2 interrupted, 3 not started"]);
 }
+
+#[test]
+fn a_launcher_that_keeps_the_turn_does_not_hold_up_another() {
+    let project = bowl(30, "");
+    hold_at(&project, 1);
+    let first = project.start("run");
+    await_held(&project);
+    // This leaves the turn with the first launcher, as Ctrl-Z during a proposal would.
+    project.sh("ln results/tune/default/*/exp.claim results/.exp/searches/*/");
+    let second = project.start("run");
+    wait_until("the others are done", || project.labels("--state done").len() == 29);
+    second.finish().exits(0).says(&["30 runs in", "29 done, 1 skipped"]);
+    project.sh("rm results/.exp/searches/*/exp.claim");
+    project.release();
+    first.finish().exits(0).says(&["1 run in", "30 trials made"]);
+}
