@@ -85,6 +85,14 @@ impl InputPath {
                 Ok(Located::Files(path, files))
             }
             Ok(_) => Err(missing("is neither a file nor a folder")),
+            Err(_) if path.is_symlink() => {
+                let target = fs::read_link(&path).unwrap_or_default();
+                let (name, target) = (&self.name, target.display());
+                Err(Error::usage(format!(
+                    "the input `{name}` is a link to {target}, which cannot be read"
+                ))
+                .help("fetch its content, as with `git annex get`, or leave it out with `where`"))
+            }
             Err(_) if glob::is_glob(&self.pattern) => {
                 let (folder, rest) = glob::split(&self.pattern);
                 let folder = self.base.join(folder);

@@ -83,7 +83,12 @@ impl Plan {
         } else {
             self.runs.append(&mut runs);
         }
-        self.warnings.extend(expansion.warnings());
+        // A group's sweep gives the same warning in each of its experiments.
+        for warning in expansion.warnings() {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
         self.expansions.push(expansion);
         Ok(())
     }

@@ -200,7 +200,8 @@ impl Expansion {
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         let declared = self.sweep.iter().flat_map(|sweep| sweep.keys.keys());
         let swept = declared.chain(self.bound.axes.iter().map(|(key, ..)| key));
-        swept.filter_map(|key| warning_of_unused(&self.resolver.experiment, key))
+        let unused = swept.filter_map(|key| warning_of_unused(&self.resolver.experiment, key));
+        unused.chain(self.sweep.iter().flat_map(Sweep::warnings)).chain(self.bound.warnings.clone())
     }
 
     /// The number of runs, before `where` and duplicates are taken out.
