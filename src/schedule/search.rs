@@ -3,8 +3,6 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-#[allow(unused_imports, reason = "its last user is about to go")]
-pub(super) use super::search_pools::add_pools;
 use crate::catalog::Catalog;
 use crate::catalog::trials::Trials;
 use crate::error::Result;
@@ -27,11 +25,6 @@ pub(super) struct Searching {
 impl Searching {
     pub(super) fn owns(&self, run: &RunName) -> bool {
         self.trials.holds(run)
-    }
-
-    #[allow(dead_code, reason = "its last caller is about to go")]
-    pub(super) fn has_work(&self) -> bool {
-        !self.plan.requirements.programs.is_empty()
     }
 
     pub(super) fn runs_to_come(&self) -> usize {

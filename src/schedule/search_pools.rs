@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::execute::job::{Intent, Job};
 use crate::execute::search::propose;
 use crate::manifest::slurm::Slurm;
-use crate::slurm::arrays::RemoteJob;
 use crate::slurm::queue::Queue;
 use crate::slurm::searches::is_submitted;
+use crate::slurm::submit::request::RemoteJob;
 
 /// The number of tasks that share a search, unless `pool` or `-j` gives one.
 const DEFAULT_POOL: usize = 4;
