@@ -1,5 +1,5 @@
 //! Tells when a trial has taken too long to become the best, as in the adaptive capping of Hutter
-//! et al., "ParamILS" (2009).
+//! et al. (2009).
 //!
 //! A time is never negative, so the runs so far give a lower bound of a trial's score. The bound is
 //! computed anew from the stored runs each time, so it follows every change to the search.

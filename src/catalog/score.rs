@@ -1,16 +1,26 @@
-//! Scores a run by a search's objective.
+//! Scores a run by a search's objective, through the same observations as every table.
 
 use std::borrow::Cow;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::columns::RunColumn;
+use super::entry::Entry;
+use super::measure::{Measure, Measurement};
+use super::observation::Observation;
 use super::pruning::Pruning;
+use super::survey;
+use crate::error::Result;
 use crate::manifest::search::Objective;
+use crate::model::event::Event;
+use crate::model::listener::Listener;
 use crate::model::origin::Origin;
 use crate::model::outcome::Outcome;
 use crate::model::record::Record;
 use crate::model::resources::Expected;
+use crate::model::screen::{Message, ProgressView, Screen};
 use crate::model::state::State;
-use crate::params::quantity;
+use crate::model::summary::Summary;
 use crate::plan::Planned;
 use crate::store::Store;
 use crate::store::metrics::Reports;
@@ -46,54 +56,6 @@ impl Score {
         }
     }
 
-    pub(crate) fn of_run(
-        store: &Store,
-        objective: &Objective,
-        run: &Planned,
-        record: &Record,
-    ) -> Self {
-        let dir = &store.run(&run.name);
-        let has_ended = record.state.is_final() || record.state == State::Failed;
-        let Some(last) = record.attempts.last().filter(|_| has_ended) else {
-            return Self::UnderWay;
-        };
-        if is_changed(run, record) {
-            return Self::Changed;
-        }
-        let reported = || {
-            let metrics = with_reports(run, dir, record, |it| it.latest().into_values());
-            metrics.get(&objective.name).map(quantity::number)
-        };
-        let column = RunColumn::named(&objective.name);
-        let is_time = matches!(column, Some(RunColumn::Seconds | RunColumn::CpuSeconds));
-        let measured = || match column? {
-            RunColumn::Seconds => record.wall_seconds(),
-            RunColumn::CpuSeconds => record.cpu_seconds(),
-            RunColumn::PeakMemoryBytes => record.peak_memory_bytes().map(|bytes| bytes as f64),
-            RunColumn::ExitCode => last.end.as_ref()?.exit_code.map(f64::from),
-            _ => None,
-        };
-        let finite = |value: Option<f64>| value.filter(|value| value.is_finite());
-        if last.end.as_ref().is_some_and(|end| end.outcome == Outcome::Pruned) {
-            return match Pruning::of(store, run) {
-                Some(pruning) if pruning.objective != *objective => Self::UnderWay,
-                Some(Pruning { at_least: Some(value), .. }) => Self::AtLeast(value),
-                _ => Self::Pruned(finite(reported().flatten())),
-            };
-        }
-        let value = if record.state == State::Done {
-            reported().unwrap_or_else(measured)
-        } else if is_time && last.reached_limit(Expected { timeout: true, ..Expected::default() }) {
-            last.limits.timeout_seconds.map(|limit| 2.0 * limit)
-        } else if last.reached_limit(run.declaration.resources.expect.unwrap_or_default()) {
-            // An expected ending is a result, and what the program had reported by then stands.
-            reported().flatten().filter(|_| column.is_none())
-        } else {
-            None
-        };
-        finite(value).map_or(Self::Bad, Self::Value)
-    }
-
     pub(crate) fn value(self) -> Option<f64> {
         if let Self::Value(value) = self { Some(value) } else { None }
     }
@@ -101,6 +63,101 @@ impl Score {
     pub(crate) fn is_pruned(self) -> bool {
         matches!(self, Self::Pruned(_))
     }
+}
+
+/// Scores the runs of one search.
+pub(crate) struct Scorer {
+    objective: Objective,
+    /// Whether any run has a metric of the objective's name. If so, the tool's column of that name,
+    /// such as `seconds`, must not stand in for the runs that lack it.
+    is_reported: AtomicBool,
+}
+
+impl Scorer {
+    pub(super) fn new(objective: Objective) -> Self {
+        Self { objective, is_reported: AtomicBool::new(false) }
+    }
+
+    /// The tool's own column that is the objective, as far as the runs scored so far tell.
+    pub(crate) fn column(&self) -> Option<RunColumn> {
+        RunColumn::named(&self.objective.name).filter(|_| !self.is_reported.load(Ordering::Relaxed))
+    }
+
+    /// Finds what the objective's name stands for in a run, if it stands for anything.
+    pub(crate) fn measure(&self, observation: &Observation<'_>) -> Option<Measure> {
+        let measure =
+            Measure::named(&self.objective.name, std::slice::from_ref(observation)).ok()?;
+        if matches!(measure, Measure::Metric(_)) {
+            self.is_reported.store(true, Ordering::Relaxed);
+        }
+        Some(measure).filter(|it| !matches!(it, Measure::Column(_)) || self.column().is_some())
+    }
+
+    pub(super) fn score(&self, store: &Store, run: &Planned, record: Record) -> Score {
+        let has_ended = record.state.is_final() || record.state == State::Failed;
+        let Some(last) = record.attempts.last().filter(|_| has_ended) else {
+            return Score::UnderWay;
+        };
+        if is_changed(run, &record) {
+            return Score::Changed;
+        }
+        let was_pruned = last.end.as_ref().is_some_and(|end| end.outcome == Outcome::Pruned);
+        let timed_out = last.reached_limit(Expected { timeout: true, ..Expected::default() });
+        let penalty = last.limits.timeout_seconds.filter(|_| self.is_time()).map(|it| 2.0 * it);
+        with_observation(store, run, record, |observation| {
+            let measure = self.measure(observation);
+            if was_pruned {
+                let reached = measure.filter(|it| matches!(it, Measure::Metric(_)));
+                return self.pruned(store, run, reached.and_then(|it| it.number(observation)));
+            }
+            let measurement = measure.map(|it| it.of(observation, self.objective.direction()));
+            match measurement {
+                _ if timed_out || !observation.meets_solved => {
+                    penalty.map_or(Score::Bad, Score::Value)
+                }
+                Some(Measurement::Solved(value)) => Score::Value(value),
+                _ => Score::Bad,
+            }
+        })
+    }
+
+    /// Whether the objective is a time in seconds, for which an unsolved run counts as twice its limit.
+    fn is_time(&self) -> bool {
+        let column = RunColumn::named(&self.objective.name);
+        matches!(column, Some(RunColumn::Seconds | RunColumn::CpuSeconds))
+            && !self.objective.is_maximized
+    }
+
+    /// The score of a run that was stopped early, at the value `reached`.
+    fn pruned(&self, store: &Store, run: &Planned, reached: Option<f64>) -> Score {
+        match Pruning::of(store, run) {
+            Some(pruning) if pruning.objective != self.objective => Score::UnderWay,
+            Some(Pruning { at_least: Some(value), .. }) => Score::AtLeast(value),
+            // The curve that it lagged on was that of the program's own metric.
+            _ if is_computed(run, &self.objective.name) => Score::UnderWay,
+            _ => Score::Pruned(reached.filter(|value| value.is_finite())),
+        }
+    }
+}
+
+/// Whether `name` is a column that the run's `analysis` table computes.
+pub(crate) fn is_computed(run: &Planned, name: &str) -> bool {
+    let analysis = &run.declaration.experiment().settings.analysis;
+    analysis.column(name).is_some_and(|column| column.value.is_some())
+}
+
+/// Lets `read` see what a stored run reported, with the columns that are computed from that.
+pub(crate) fn with_observation<T>(
+    store: &Store,
+    run: &Planned,
+    record: Record,
+    read: impl FnOnce(&Observation<'_>) -> T,
+) -> T {
+    let latest = with_reports(run, &store.run(&run.name), &record, |reports| reports.latest());
+    let mut entry = Entry::from(run.clone());
+    survey::take_record(&mut entry, record);
+    let analysis = &run.declaration.experiment().settings.analysis;
+    read(&Observation::new(&entry, latest, Some(analysis), &Silence))
 }
 
 /// Whether a stored run was made with other parameters or settings than `run` declares.
@@ -131,24 +188,22 @@ pub(crate) fn with_reports<T>(
     read(Reports { sources: &sources, ..Reports::recorded(dir, record) })
 }
 
-/// Whether a run has reported nothing at all under the objective's name, not even NaN.
-pub(crate) fn is_missing(
-    store: &Store,
-    objective: &Objective,
-    run: &Planned,
-    record: &Record,
-) -> bool {
-    let metrics = with_reports(run, &store.run(&run.name), record, |it| it.latest().into_values());
-    metrics.get(&objective.name).is_none()
+/// Drops the warning of a formula that fails. A search in a Slurm task has no screen, and the run
+/// counts as bad, which the search reports in its own words.
+struct Silence;
+
+impl Screen for Silence {
+    fn show(&self, _: Message<'_>) {}
+
+    fn data(&self, _: &[String]) -> Result {
+        Ok(())
+    }
+
+    fn progress(&self, _: &Path, _: &Summary, _: ProgressView) -> Box<dyn Listener> {
+        Box::new(Self)
+    }
 }
 
-/// Whether the objective is the wall time that the tool measures, and no metric of that name.
-pub(crate) fn is_wall_time(
-    store: &Store,
-    objective: &Objective,
-    run: &Planned,
-    record: &Record,
-) -> bool {
-    RunColumn::named(&objective.name) == Some(RunColumn::Seconds)
-        && is_missing(store, objective, run, record)
+impl Listener for Silence {
+    fn event(&mut self, _: &Event, _: &Summary) {}
 }

@@ -91,10 +91,15 @@ pub(super) fn look_up(catalog: &Catalog, entry: &mut Entry) {
         }
         Stored::Record(mut record) => {
             liveness::settle(&dir, &mut record, &*catalog.scheduler);
-            entry.state = state_as_declared(entry, &record);
-            Found::Record(Box::new(summarize(entry, *record)))
+            return take_record(entry, *record);
         }
     };
+}
+
+/// Fills in an entry's state and summary from its record.
+pub(super) fn take_record(entry: &mut Entry, record: Record) {
+    entry.state = state_as_declared(entry, &record);
+    entry.found = Found::Record(Box::new(summarize(entry, record)));
 }
 
 /// Summarises an entry's record. An entry that is not declared takes its parameters from the record.

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::score::Score;
-use crate::manifest::search::{Objective, TrialStat};
+use super::score::{Score, Scorer};
+use crate::manifest::search::TrialStat;
 use crate::model::RunName;
 use crate::params::Params;
 use crate::plan::{Planned, TrialRuns};
@@ -84,18 +84,13 @@ impl Trial {
     }
 
     /// Reads the runs that had no score yet, except those that are `busy` getting a new one.
-    pub(crate) fn read_scores(
-        &mut self,
-        store: &Store,
-        objective: &Objective,
-        busy: &HashSet<RunName>,
-    ) {
+    pub(super) fn read_scores(&mut self, store: &Store, scorer: &Scorer, busy: &HashSet<RunName>) {
         for (run, score) in self.runs.iter().zip(&mut self.scores) {
             if *score == Score::UnderWay
                 && !busy.contains(&run.name)
                 && let Some(record) = store.run(&run.name).record()
             {
-                *score = Score::of_run(store, objective, run, &record);
+                *score = scorer.score(store, run, record);
             }
         }
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::capping;
-use super::score::{self, Score};
+use super::score::{self, Score, Scorer};
 use super::trial::Trial;
 use crate::error::Result;
 use crate::manifest::search::{Objective, Search, TrialStat};
@@ -31,6 +31,7 @@ pub(crate) struct Trials {
     pub(crate) expansion: Arc<Expansion>,
     pub(crate) search: Search,
     pub(crate) space: Space,
+    pub(crate) scorer: Scorer,
     /// The launch whose temporary folder holds the trials, with `--tmp`.
     pub(crate) tmp: Option<String>,
     /// The trials, in the order in which they were made.
@@ -75,6 +76,7 @@ impl Trials {
     fn new(expansion: &Arc<Expansion>, search: &Search, tmp: Option<String>) -> Self {
         Self {
             space: expansion.space(search),
+            scorer: Scorer::new(search.objective.clone()),
             expansion: Arc::clone(expansion),
             search: search.clone(),
             tmp,
@@ -248,29 +250,38 @@ impl Trials {
 
     /// Reads the runs that had no score yet, except those that are `busy` getting a new one.
     pub(crate) fn read_scores(&mut self, store: &Store, busy: &HashSet<RunName>) {
-        let objective = &self.search.objective;
+        let column = self.scorer.column();
+        self.read_open_trials(store, busy);
+        if self.scorer.column() != column {
+            // A run has reported a metric of the column's name, so the column's values do not count.
+            self.made.iter_mut().for_each(|trial| trial.scores.fill(Score::UnderWay));
+            self.read_open_trials(store, busy);
+        }
+        self.cap_slow_trials();
+    }
+
+    fn read_open_trials(&mut self, store: &Store, busy: &HashSet<RunName>) {
+        let scorer = &self.scorer;
         let mut open: Vec<_> =
             self.made.iter_mut().filter(|trial| trial.scores.contains(&Score::UnderWay)).collect();
         if open.len() < PARALLEL_FROM {
             for trial in open {
-                trial.read_scores(store, objective, busy);
+                trial.read_scores(store, scorer, busy);
             }
         } else {
-            open.par_iter_mut().for_each(|trial| trial.read_scores(store, objective, busy));
+            open.par_iter_mut().for_each(|trial| trial.read_scores(store, scorer, busy));
         }
-        self.cap_slow_trials();
     }
 
     /// Marks the unfinished trials that have taken too long to beat the best one.
     fn cap_slow_trials(&mut self) {
         let best = capping::applies_to(&self.search).then(|| self.best()).flatten();
-        let Some((best, _)) = best else { return };
         for index in 0..self.made.len() {
             let trial = &self.made[index];
-            if trial.is_unfinished() {
-                self.made[index].capped =
-                    capping::hopeless_score(trial, &trial.scores, &self.made[best]);
-            }
+            self.made[index].capped =
+                best.filter(|_| trial.is_unfinished()).and_then(|(best, _)| {
+                    capping::hopeless_score(trial, &trial.scores, &self.made[best])
+                });
         }
     }
 

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use draw::Draw;
 
+use super::analysis::Direction;
 use super::files::FileFinder;
 use super::settings::Settings;
-use super::sweep::Sweep;
 use crate::error::{Place, Result};
 use crate::params::node::Node;
 use crate::params::template::Template;
@@ -60,7 +60,11 @@ pub(crate) enum TrialStat {
 impl Objective {
     /// Turns a value into a loss, for which lower is better. It also turns a loss back.
     pub(crate) fn loss(&self, value: f64) -> f64 {
-        if self.is_maximized { -value } else { value }
+        self.direction().loss(value)
+    }
+
+    pub(crate) fn direction(&self) -> Direction {
+        if self.is_maximized { Direction::Higher } else { Direction::Lower }
     }
 }
 
@@ -97,17 +101,6 @@ impl TrialStat {
 pub(super) type SearchFactor = (Search, usize, BTreeMap<Key, Place>);
 
 impl Search {
-    #[allow(dead_code, reason = "its last caller is about to go")]
-    pub(super) fn read(
-        tables: &[Node],
-        settings: &Settings,
-        label: Option<&(Template, Place)>,
-        finder: &FileFinder<'_>,
-    ) -> Result<Option<Sweep>> {
-        let factor = Self::read_factor(tables, settings, label, finder)?;
-        Ok(factor.map(|(search, size, keys)| Sweep::of_search(search, size, keys)))
-    }
-
     /// Reads the group's table and then the experiment's, which adds parameters and replaces the
     /// other keys. The factor has a point for each combination that decides the program or its needs.
     pub(super) fn read_factor(

@@ -30,10 +30,16 @@ struct Ladder {
     nearly_done: f64,
 }
 
-/// A run's curve of the objective, as losses. It is empty if the run reports none.
+/// A run's curve of the objective, as losses. It is empty if the run reports none, and for a
+/// computed column, which has only a final value.
 fn curve(store: &Store, objective: &Objective, run: &Planned) -> Curve {
-    let dir = store.run(&run.name);
-    let read = |record| score::with_reports(run, &dir, &record, |reports| reports.curves());
+    if score::is_computed(run, &objective.name) {
+        return Curve::new();
+    }
+    let (dir, step) = (store.run(&run.name), &run.declaration.experiment().settings.analysis.step);
+    let read = |record| {
+        score::with_reports(run, &dir, &record, |reports| reports.curves_by(step.as_deref()))
+    };
     let curve = dir.record().and_then(|record| read(record).remove(objective.name.as_str()));
     curve.into_iter().flatten().map(|(step, value)| (step, objective.loss(value))).collect()
 }

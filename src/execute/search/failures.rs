@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use crate::catalog::observation::Observation;
 use crate::catalog::score::{self, Score};
 use crate::catalog::trial::Trial;
 use crate::catalog::trials::Trials;
@@ -75,13 +76,13 @@ fn symptom(store: &Store, trials: &Trials, trial: &Trial) -> Option<Symptom> {
     let run = &trial.runs[trial.scores.iter().position(|score| *score == Score::Bad)?];
     let dir = store.run(&run.name);
     let record = dir.record()?;
-    let attempt = record.attempts.last()?;
+    let attempt = record.attempts.last()?.clone();
     let end = attempt.end.as_ref()?;
     match end.outcome {
-        Outcome::Success => {
-            let is_missing = score::is_missing(store, &trials.search.objective, run, &record);
-            is_missing.then_some(Symptom::NotReported)
-        }
+        Outcome::Success => score::with_observation(store, run, record, |observation| {
+            let number = trials.scorer.measure(observation).and_then(|it| it.number(observation));
+            (number.is_none() && observation.meets_solved).then_some(Symptom::NotReported)
+        }),
         Outcome::Exit | Outcome::Signal | Outcome::NotStarted => {
             let output = log::tail(&dir.log(), attempt.log_offset, LINES_COMPARED).join("\n");
             let text = format!("{}\n{output}", end.describe()).replace(run.name.as_str(), "");
@@ -95,18 +96,31 @@ fn symptom(store: &Store, trials: &Trials, trial: &Trial) -> Option<Symptom> {
 fn no_number(store: &Store, trials: &Trials, which: &str) -> Error {
     let (name, folder) = (&trials.search.objective.name, trials.folder());
     let error = Error::failure(format!("the search {folder} {which} no number for `{name}`"));
-    let metrics_if_done = |run: &Planned| {
-        let dir = store.run(&run.name);
-        let record = dir.record().filter(|record| record.state == State::Done)?;
-        Some(score::with_reports(run, &dir, &record, |reports| reports.latest().into_values()))
+    let advice_if_done = |run: &Planned| {
+        let record = store.run(&run.name).record().filter(|record| record.state == State::Done)?;
+        Some(score::with_observation(store, run, record, |done| advice(run, done, name)))
     };
-    error.help(match counted(trials).flat_map(|trial| &trial.runs).find_map(metrics_if_done) {
-        Some(metrics) if metrics.is_empty() => {
-            "its runs report no metric; write `metrics.json`, or set `capture`".to_owned()
-        }
-        Some(metrics) if metrics.get(name).is_none() => hint(name, metrics.keys()),
-        Some(_) => "narrow the search, or fix the program and pass `--rerun stale`".to_owned(),
-        None => "fix what makes them fail, or narrow the search; the same command tries them again"
-            .to_owned(),
-    })
+    let advice = counted(trials).flat_map(|trial| &trial.runs).find_map(advice_if_done);
+    error.help(advice.unwrap_or_else(|| {
+        "fix what makes them fail, or narrow the search; the same command tries them again"
+            .to_owned()
+    }))
+}
+
+/// Says what to do about a run that is done, but has no number for the objective `name`.
+fn advice(run: &Planned, done: &Observation<'_>, name: &str) -> String {
+    if !done.meets_solved {
+        "`analysis.solved` does not hold for its runs; correct that, or narrow the search"
+            .to_owned()
+    } else if done.metric(name).is_some() {
+        "narrow the search, or fix the program and pass `--rerun stale`".to_owned()
+    } else if score::is_computed(run, name) {
+        format!(
+            "the formula of `{name}` gives no value; `cargo exp results` shows what it can read"
+        )
+    } else if done.metrics.is_empty() {
+        "its runs report no metric; write `metrics.json`, or set `capture`".to_owned()
+    } else {
+        hint(name, done.metric_names())
+    }
 }

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 
 use super::curves::CurveJudge;
 use crate::catalog::capping;
+use crate::catalog::columns::RunColumn;
 use crate::catalog::pruning::Pruning;
-use crate::catalog::score::{self, Score};
+use crate::catalog::score::Score;
 use crate::catalog::trials::Trials;
 use crate::model::RunName;
 use crate::model::state::State;
@@ -30,8 +31,8 @@ enum StopCause {
 pub(super) struct Pruner {
     curves: CurveJudge,
     stopwatch: Stopwatch,
-    /// Whether the objective is the runs' wall time. It is known once a trial has a score.
-    is_wall_time: Option<bool>,
+    /// Whether the objective is the runs' wall time.
+    is_wall_time: bool,
     /// The trials that this launcher stops, by index.
     stopped: HashMap<usize, StopCause>,
     /// The runs whose directories say why they are stopped.
@@ -65,7 +66,8 @@ impl Pruner {
         trials.read_scores(store, busy);
         let remark = self.curves.find_ladder(store, trials);
         if capping::applies_to(&trials.search) {
-            self.time_runs(store, trials, live);
+            self.is_wall_time = trials.scorer.column() == Some(RunColumn::Seconds);
+            self.stopwatch.tick(store, live);
         } else {
             self.remarks.extend(remark);
         }
@@ -79,19 +81,9 @@ impl Pruner {
         places.into_iter().filter_map(|place| self.note_if_stopped(store, trials, place)).collect()
     }
 
-    /// Times the live runs, if their wall time is the objective.
-    fn time_runs(&mut self, store: &Store, trials: &Trials, live: &HashSet<RunName>) {
-        self.is_wall_time = self.is_wall_time.or_else(|| {
-            let run = &trials.made[trials.best()?.0].runs[0];
-            let record = store.run(&run.name).record()?;
-            Some(score::is_wall_time(store, &trials.search.objective, run, &record))
-        });
-        self.stopwatch.tick(store, live);
-    }
-
     /// The value that a live run is sure to reach.
     fn at_least(&self, run: &RunName) -> f64 {
-        if self.is_wall_time == Some(true) { self.stopwatch.seconds(run) } else { 0.0 }
+        if self.is_wall_time { self.stopwatch.seconds(run) } else { 0.0 }
     }
 
     fn cause_to_stop(

@@ -84,3 +84,54 @@ fn a_lagging_trial_is_interrupted_and_never_wins() {
     project.ok("run").says(&["4 skipped"]);
     has(&project.ok("best").stderr, &["in trial 1", "1 scored, 2 pruned"]);
 }
+
+/// Runs a search of `n` in which `n = 1` does `cheat` and `n = 2` does `honest`, and checks that
+/// the honest trial wins.
+#[track_caller]
+fn honest_trial_wins(objective: &str, more: &str, cheat: &str, honest: &str) -> Project {
+    let project = Project::new(&format!(
+        "[groups.tune]\nargs = ['{{n}}']\nsearch = {{ {objective}, trials = 2, params.n = [1, 2] }}\n{more}"
+    ))
+    .script(&format!("if [ $1 = 1 ]; then {cheat}; else {honest}; fi"));
+    for first in [1, 2] {
+        // Which trial is read first must not matter.
+        let folder = format!("--output-dir first{first} --config params.n={first}");
+        project.ok(&format!("run {folder}")).says(&["with n=2"]);
+        assert_eq!(best(&project, &folder), json!({"n": 2}));
+    }
+    project
+}
+
+#[test]
+fn what_a_run_printed_before_its_limit_is_no_result() {
+    let more = "timeout = '5s'\nexpect = ['timeout']\ncapture.conflicts = 'c (.+)'";
+    honest_trial_wins("minimize = 'conflicts'", more, "echo c 3; hold", "echo c 500");
+}
+
+#[test]
+fn the_wall_time_does_not_stand_in_for_a_metric_of_its_name() {
+    honest_trial_wins(
+        "minimize = 'seconds'",
+        "capture.seconds = 'took (.+)'",
+        ":",
+        "echo took 900",
+    );
+    honest_trial_wins("minimize = 'seconds'", "", ":", r#"echo '{"seconds": 900}' > metrics.json"#);
+}
+
+#[test]
+fn a_loss_that_ends_as_null_has_diverged() {
+    let lines = |last| format!(r#"printf '{{"loss": 1}}\n{{"loss": {last}}}\n' > metrics.jsonl"#);
+    honest_trial_wins("minimize = 'loss'", "", &lines("null"), &lines("5"));
+}
+
+#[test]
+fn trials_are_scored_by_the_analysis_table() {
+    let report = |ops, ms, answer| {
+        format!(r#"echo '{{"ops": {ops}, "ms": {ms}, "answer": "{answer}"}}' > metrics.json"#)
+    };
+    let rate = "analysis.columns.rate.value = 'ops / ms'";
+    honest_trial_wins("maximize = 'rate'", rate, &report(90, 9, "SAT"), &report(40, 2, "SAT"));
+    let solved = r#"analysis.solved = 'answer != "UNKNOWN"'"#;
+    honest_trial_wins("minimize = 'ms'", solved, &report(1, 1, "UNKNOWN"), &report(1, 50, "SAT"));
+}
