@@ -73,7 +73,10 @@ fn study<'a>(
         cell.replicates.push(Replicate { observation, result });
     }
     let contender = |(number, mut cells): (usize, Vec<Cell<'a>>)| {
-        cells.par_iter_mut().for_each(|cell| cell.result = reduce(&cell.replicates, design));
+        cells.par_iter_mut().for_each(|cell| {
+            merge_rows_of_a_run(&mut cell.replicates, design);
+            cell.result = reduce(&cell.replicates, design);
+        });
         let (keys, example) = &entrants.keys[number];
         let (name, params) = (entrants.names[number].clone(), keys.contender.clone());
         Contender { number, name, params, example, cells, baseline: None }
@@ -96,6 +99,17 @@ fn require_room(contenders: usize, cases: usize) -> Result {
         "these runs make {contenders} contenders and {cases} cases, but few of them meet"
     ))
     .help("add to `--on` every parameter that belongs to a case"))
+}
+
+/// Rows that one process repeats share its luck, so together they are one replicate.
+fn merge_rows_of_a_run(replicates: &mut Vec<Replicate<'_>>, design: &Design) {
+    let run = |replicate: &Replicate<'_>| &raw const replicate.observation.entry.name;
+    if replicates.len() > 1 && replicates.iter().any(|replicate| replicate.observation.is_row()) {
+        replicates.sort_by_key(run);
+        let merged = |rows: &[Replicate<'_>]| reduce(rows, design);
+        let runs = replicates.chunk_by(|left, right| run(left) == run(right));
+        *replicates = runs.map(|rows| Replicate { result: merged(rows), ..rows[0] }).collect();
+    }
 }
 
 /// The median or mean of the replicates that have a result, in which an unsolved one is infinitely bad.

@@ -1,13 +1,13 @@
 //! The selected observations, and the studies that answer a question about them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::labels::Labels;
 use super::metric::Metric;
 use super::question::Question;
 use super::roles::Roles;
 use super::study::{Contender, Design, Study};
-use super::{arrange, baselines, duplicates, keys};
+use super::{arrange, baselines, duplicates, keys, lacking_rows};
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
 use crate::catalog::measure::{Measure, Measurement};
@@ -26,6 +26,8 @@ pub(crate) struct Dataset<'a> {
     pub(crate) labels: Labels,
     /// The `analysis` tables of the selected experiments.
     tables: Vec<&'a Analysis>,
+    /// Stand-ins for the rows that unfinished runs lack, once a study of rows has asked for them.
+    lacking_rows: OnceLock<Vec<Observation<'a>>>,
 }
 
 /// The `analysis` tables that hold for any of `observations`.
@@ -54,11 +56,61 @@ impl<'a> Dataset<'a> {
         observations: Vec<Observation<'a>>,
     ) -> Self {
         let tables = tables_of(catalog, &observations);
-        Self { catalog, observations, duplicates: Vec::new(), labels: Labels::of(&tables), tables }
+        Self {
+            catalog,
+            observations,
+            duplicates: Vec::new(),
+            labels: Labels::of(&tables),
+            tables,
+            lacking_rows: OnceLock::new(),
+        }
     }
 
+    /// The lines of a table: each run, or in its place its rows.
     pub(crate) fn all(&self) -> Vec<&Observation<'a>> {
-        self.observations.iter().collect()
+        self.observations.iter().filter(|observation| !observation.has_rows()).collect()
+    }
+
+    pub(crate) fn runs(&self) -> Vec<&Observation<'a>> {
+        self.observations.iter().filter(|observation| !observation.is_row()).collect()
+    }
+
+    /// Whether rows have values of their own for `metric`. If not, each run must count only once.
+    pub(crate) fn is_of_rows(&self, metric: &Metric) -> bool {
+        self.observations.iter().any(|observation| metric.measure.is_own_of_row(observation))
+    }
+
+    /// The roles for a study of `metric`. One of whole runs has no use for the keys of rows.
+    pub(crate) fn roles(&self, question: &Question, metric: &Metric) -> Result<Roles> {
+        if self.is_of_rows(metric) {
+            // A run whose rows are all filtered out still tells that there is such a contender.
+            let is_bare = |run: &&[Observation<'_>]| run.len() == 1 && run[0].has_rows();
+            let bare =
+                self.observations.chunk_by(|_, next| next.is_row()).filter(is_bare).flatten();
+            let observations: Vec<_> = self.all().into_iter().chain(bare).collect();
+            return Roles::assign(self.catalog, &observations, question);
+        }
+        let (runs, all) = (self.runs(), self.all());
+        let is_row_key = |name: &String| !keys::exists(&runs, name) && keys::exists(&all, name);
+        if let Some(key) = question.by.iter().chain(&question.axis).find(|name| is_row_key(name)) {
+            return Err(Error::usage(format!(
+                "`{key}` is a key of rows, but `{}` belongs to whole runs",
+                metric.name()
+            ))
+            .help(format!("choose a metric of the rows with `--metric`: {}", self.row_metrics())));
+        }
+        let mut question = question.clone();
+        question.on.retain(|name| !is_row_key(name));
+        question.over.retain(|name| !is_row_key(name));
+        Roles::assign(self.catalog, &runs, &question)
+    }
+
+    /// Names the metrics of the first row. It is empty if there are no rows.
+    pub(crate) fn row_metrics(&self) -> String {
+        let first = self.observations.iter().find(|observation| observation.is_row());
+        let names: Vec<_> =
+            first.iter().flat_map(|row| row.metrics.keys()).map(|it| format!("`{it}`")).collect();
+        some_of(&names)
     }
 
     /// Fills what the flags leave open from the `analysis` tables.
@@ -79,7 +131,9 @@ impl<'a> Dataset<'a> {
     /// The metrics that `question` names, or else the default one.
     pub(crate) fn metrics(&self, question: &Question) -> Result<Vec<Metric>> {
         require_ended(&self.all())?;
-        let default = [RunColumn::Seconds.name().to_owned()];
+        let mut rows = self.observations.iter().filter(|observation| observation.is_row());
+        let of_bench = rows.find_map(|row| row.entry.row_source()?.default_metric());
+        let default = [of_bench.unwrap_or(RunColumn::Seconds.name()).to_owned()];
         let names = if question.metrics.is_empty() { &default[..] } else { &question.metrics };
         names.iter().map(|name| self.metric(name, question)).collect()
     }
@@ -90,23 +144,32 @@ impl<'a> Dataset<'a> {
 
     /// A study per panel, at least one. `question` is as `complete` returns it.
     pub(crate) fn studies(
-        &self,
+        &'a self,
         question: &Question,
         metric: Metric,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<Study<'_>>> {
-        let roles = Roles::assign(self.catalog, &self.all(), question)?;
+    ) -> Result<Vec<Study<'a>>> {
+        let roles = self.roles(question, &metric)?;
         let (question, labels) = (question.clone(), self.labels.clone());
         self.arranged(Design { question, roles, metric, labels }, warnings)
     }
 
     /// As `studies`, for a view that gives the roles itself.
     pub(crate) fn arranged(
-        &self,
+        &'a self,
         design: Design,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<Study<'_>>> {
-        let (design, mut observations) = (Arc::new(design), self.all());
+    ) -> Result<Vec<Study<'a>>> {
+        let mut observations = if self.is_of_rows(&design.metric) {
+            let lacking = || lacking_rows::of(self.catalog, &self.observations, &design.roles);
+            let mut rows = self.all();
+            rows.retain(|it| it.is_row() || it.entry.row_source().is_none() || it.is_complete());
+            rows.extend(self.lacking_rows.get_or_init(lacking));
+            rows
+        } else {
+            self.runs()
+        };
+        let design = Arc::new(design);
         warnings.extend(duplicates::warning(&self.duplicates));
         for name in design.roles.by.iter().chain(&design.roles.on) {
             warnings.extend(drop_without_key(&mut observations, name)?);
@@ -145,7 +208,7 @@ fn drop_without_key(
         return Err(Error::usage(format!("`{name}` is volatile, so its values make no cases"))
             .help("name a parameter that is swept"));
     }
-    let dropped = observations.extract_if(.., |observation| !has(&observation.params()));
+    let dropped = observations.extract_if(.., |observation| !observation.has_param(name));
     let mut names: Vec<_> = dropped.map(|observation| &observation.entry.name).collect();
     names.dedup();
     Ok((!names.is_empty()).then(|| {

@@ -10,8 +10,9 @@ use crate::catalog::entry::Entry;
 use crate::catalog::observation::Observation;
 use crate::error::{Error, Result};
 use crate::manifest::Experiment;
+use crate::model::reporting::RowSource;
 use crate::model::target::Target;
-use crate::params::{Key, Params, is_within, overlap, same};
+use crate::params::{Key, Params, is_within, same};
 use crate::runtime::suggest::hint;
 
 pub(crate) const SEED: &str = "seed";
@@ -69,7 +70,27 @@ pub(crate) fn follows(
     sources: &[String],
 ) -> bool {
     let entry = observation.entry;
-    follows_within(catalog.experiment_of(entry), entry, key, sources, crate::limits::NESTING)
+    let is_source = |(derived, source): &(&str, &str)| *derived == key && is_among(source, sources);
+    derived_row_keys(observation).iter().any(is_source)
+        || follows_within(catalog.experiment_of(entry), entry, key, sources, crate::limits::NESTING)
+}
+
+/// Each key of a row that is derived from another, with that other key.
+pub(crate) fn derived_row_keys(
+    observation: &Observation<'_>,
+) -> &'static [(&'static str, &'static str)] {
+    let source = observation.entry.row_source().filter(|_| observation.is_row());
+    source.map(RowSource::derived_keys).unwrap_or_default()
+}
+
+/// Whether `key` is one such as Criterion's `benchmark`, and `names` has one of the parts that
+/// make it up. The parts then take its place.
+pub(crate) fn is_replaced_by_parts(
+    observation: &Observation<'_>,
+    key: &str,
+    names: &[String],
+) -> bool {
+    derived_row_keys(observation).iter().any(|(part, whole)| *whole == key && is_among(part, names))
 }
 
 fn follows_within(
@@ -99,8 +120,7 @@ fn follows_within(
 
 /// Whether any observation has the key `name`.
 pub(crate) fn exists(observations: &[&Observation<'_>], name: &str) -> bool {
-    [GROUP, EXPERIMENT].contains(&name)
-        || observations.iter().any(|it| it.params().keys().any(|key| overlap(key, name)))
+    [GROUP, EXPERIMENT].contains(&name) || observations.iter().any(|it| it.has_param(name))
 }
 
 /// Refuses a name that is no key of any observation.
@@ -117,7 +137,7 @@ pub(crate) fn require(observations: &[&Observation<'_>], names: &[String]) -> Re
 
 /// Whether the observations that have `key` have more than one value for it.
 pub(crate) fn varies(observations: &[&Observation<'_>], key: &str) -> bool {
-    let mut values = observations.iter().filter_map(|observation| observation.params().lookup(key));
+    let mut values = observations.iter().filter_map(|observation| observation.param(key));
     values.next().is_some_and(|first| values.any(|value| !same(&first, &value)))
 }
 
@@ -148,7 +168,7 @@ pub(crate) fn independent(catalog: &Catalog, observations: &[&Observation<'_>]) 
         keys.into_iter().filter(|(_, varies)| *varies).map(|(key, _)| key.to_string()).collect();
     let is_independent = |key: &&String| {
         let others: Vec<_> = varying.iter().filter(|other| other != key).cloned().collect();
-        let mut with_key = observations.iter().filter(|it| it.params().get(key).is_some());
+        let mut with_key = observations.iter().filter(|it| it.has_param(key));
         with_key.any(|observation| !follows(catalog, observation, key, &others))
     };
     varying.iter().filter(is_independent).cloned().collect()

@@ -15,6 +15,7 @@ pub(crate) mod dataset;
 pub(crate) mod duplicates;
 pub(crate) mod keys;
 pub(crate) mod labels;
+mod lacking_rows;
 pub(crate) mod metric;
 pub(crate) mod names;
 pub(crate) mod order;

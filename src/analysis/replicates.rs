@@ -39,7 +39,7 @@ pub(crate) fn units<'k>(strata: &[Stratum<'_>], over: &'k [String]) -> Option<Un
 pub(crate) fn stats(mut replicates: Stratum<'_>, over: &[String]) -> Stats {
     replicates.retain(|(_, value)| value.is_finite());
     let stats = Stats::of(replicates.iter().map(|(_, value)| *value));
-    if over.len() == 1 {
+    if over.len() == 1 && !replicates.iter().any(|(observation, _)| observation.is_row()) {
         return stats;
     }
     Stats { ci95: units(&[replicates], over).map(|it| it.sample.estimate().margin(LEVEL)), ..stats }

@@ -62,6 +62,10 @@ impl Roles {
             roles.on.splice(..0, defaults);
         }
         roles.over.extend((!roles.names(REPEAT)).then(|| REPEAT.to_owned()));
+        if has_default_cases {
+            let row_keys = roles.row_cases(catalog, observations);
+            roles.on.extend(row_keys);
+        }
         if has_default_cases && roles.on.len() > 1 && question.axis.as_deref() != Some(SEED) {
             roles.on.retain(|key| key != SEED);
         }
@@ -121,6 +125,40 @@ impl Roles {
         choices.find(|keys| !keys.is_empty()).unwrap_or_default()
     }
 
+    /// The keys of rows that vary, if there are several contenders without them.
+    fn row_cases(&self, catalog: &Catalog, observations: &[&Observation<'_>]) -> Vec<String> {
+        if !observations.iter().any(|observation| observation.is_row()) {
+            return Vec::new();
+        }
+        let mut examples = observations.to_vec();
+        examples.dedup_by_key(|observation| std::ptr::from_ref(observation.entry));
+        let with_rows = examples.iter().filter(|it| it.entry.row_source().is_some());
+        let runs: Vec<_> = with_rows.map(|it| Observation::without_metrics(it.entry)).collect();
+        let mut without_seeds = self.clone();
+        without_seeds.over.push(SEED.to_owned());
+        if without_seeds
+            .positions(catalog, &Vec::from_iter(&runs))
+            .iter()
+            .all(|it| it.contender == 0)
+        {
+            return Vec::new();
+        }
+        let is_free = |row: &Observation<'_>, key: &str| {
+            let is_derived = keys::derived_row_keys(row).iter().any(|(derived, _)| *derived == key);
+            !is_derived && !self.names(key) && !keys::is_replaced_by_parts(row, key, &self.on)
+        };
+        let mut free = BTreeSet::new();
+        for row in examples {
+            free.extend(
+                row.row_keys().into_iter().flat_map(Params::keys).filter(|key| is_free(row, key)),
+            );
+        }
+        free.into_iter()
+            .filter(|key| keys::varies(observations, key))
+            .map(ToString::to_string)
+            .collect()
+    }
+
     /// Whether there are several contenders, but no two of them meet on any case.
     fn has_unpaired_cases(&self, catalog: &Catalog, observations: &[&Observation<'_>]) -> bool {
         let positions = self.positions(catalog, observations);
@@ -147,7 +185,11 @@ impl Roles {
         let panel = own.split_off(|key| is_among(key, &self.by));
         let case = own.split_off(|key| is_among(key, &self.on));
         let lists = [&self.by, &self.on, &self.over];
-        own.split_off(|key| lists.iter().any(|it| keys::follows(catalog, observation, key, it)));
+        let is_settled = |key: &str, names: &[String]| {
+            keys::follows(catalog, observation, key, names)
+                || keys::is_replaced_by_parts(observation, key, names)
+        };
+        own.split_off(|key| lists.iter().any(|names| is_settled(key, names)));
         KeysByRole { panel, case, group: group.to_owned(), experiment, contender: own }
     }
 

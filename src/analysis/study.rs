@@ -120,6 +120,16 @@ impl<'a> Study<'a> {
         self.contenders.iter().map(move |contender| (self, contender))
     }
 
+    /// Whether one process measured several cases, which then share its luck.
+    pub(crate) fn cases_share_runs(&self) -> bool {
+        let case = self.cases.iter().find(|case| case.example.is_row());
+        case.is_some_and(|case| {
+            case.example
+                .row_keys()
+                .is_some_and(|row| row.keys().any(|key| case.params.get(key).is_some()))
+        })
+    }
+
     /// Each contender that has a baseline, with that baseline.
     pub(crate) fn duels(&self) -> impl Iterator<Item = [&Contender<'a>; 2]> {
         self.contenders.iter().filter_map(|own| Some([own, &self.contenders[own.baseline?]]))

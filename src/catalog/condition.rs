@@ -10,8 +10,9 @@ use super::entry::Entry;
 use super::observation::Observation;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
+use crate::model::state::State;
 use crate::params::expression::Expression;
-use crate::params::quantity;
+use crate::params::{Params, quantity};
 use crate::runtime::suggest::hint;
 
 /// A run that lacks a name, or whose metric is NaN, does not match. A name that no run has is a mistake.
@@ -21,19 +22,38 @@ pub(super) fn keep_where(
     condition: &Expression,
 ) -> Result {
     let names: Vec<_> = condition.variables().collect();
-    let observe = |entry| {
+    let needs_files = |entry: &Entry| {
         let unread = Observation::without_metrics(entry);
-        if names.iter().all(|name| unread.has(name)) { unread } else { catalog.observe(entry) }
+        !names.iter().all(|name| unread.has(name))
     };
-    let observations: Vec<_> = entries.par_iter().map(observe).collect();
-    let is_unknown = |name: &&&str| !Observation::any_knows(&observations, name);
+    let observations = catalog.observe_all(entries, needs_files)?;
+    let is_row_key = |name: &str| {
+        let mut sources = entries.iter().filter_map(Entry::row_source);
+        sources.any(|source| source.keys().iter().any(|key| **key == *name))
+    };
+    let is_unknown =
+        |name: &&&str| !Observation::any_knows(&observations, name) && !is_row_key(name);
     if let Some(name) = names.iter().find(is_unknown).filter(|_| !entries.is_empty()) {
         return Err(unknown_name(&observations, condition, name));
     }
     let columns = columns_read(&observations, &names);
-    let scope = |observation: &Observation<'_>| observation.scope(&names, &columns);
-    let holds = |it: &Observation<'_>| Ok(condition.holds_if_defined(&scope(it))? == Some(true));
-    let matches = observations.par_iter().map(holds).collect::<Result<Vec<_>>>()?;
+    let holds = |observation: &Observation<'_>| holds(condition, observation, &names, &columns);
+    let row_keys = some_row_keys(&observations);
+    let of_run = |run: &[Observation<'_>]| {
+        let entry = run[0].entry;
+        // A run that is not done may lack just the rows that are asked for, and must then count as unsolved.
+        let may_lack = entry.row_source().is_some() && entry.state != State::Done;
+        let lacking = row_keys
+            .iter()
+            .filter(|_| may_lack)
+            .map(|it| Observation::lacking_row(entry, (*it).clone()));
+        let mut results = run.iter().map(holds).chain(lacking.map(|row| holds(&row)));
+        results.find(|result| !matches!(result, Ok(false))).unwrap_or(Ok(false))
+    };
+    let matches = observations
+        .par_chunk_by(|_, next| next.is_row())
+        .map(of_run)
+        .collect::<Result<Vec<_>>>()?;
 
     let not_numeric = |name| not_numeric(&observations, name, &columns);
     let warnings: BTreeSet<_> = condition.numeric_names().filter_map(not_numeric).collect();
@@ -47,6 +67,34 @@ pub(super) fn keep_where(
     let mut matches = matches.into_iter();
     entries.retain(|_| matches.next() == Some(true));
     Ok(())
+}
+
+/// Removes the rows for which `condition` does not hold. Their runs have been chosen already.
+pub(super) fn keep_rows_where(
+    observations: &mut Vec<Observation<'_>>,
+    condition: &Expression,
+) -> Result {
+    let names: Vec<_> = condition.variables().collect();
+    let columns = columns_read(observations, &names);
+    let stays = |it: &Observation<'_>| Ok(!it.is_row() || holds(condition, it, &names, &columns)?);
+    let mut stays = observations.par_iter().map(stays).collect::<Result<Vec<_>>>()?.into_iter();
+    observations.retain(|_| stays.next() == Some(true));
+    Ok(())
+}
+
+fn holds(
+    condition: &Expression,
+    observation: &Observation<'_>,
+    names: &[&str],
+    columns: &[RunColumn],
+) -> Result<bool> {
+    Ok(condition.holds_if_defined(&observation.scope(names, columns))? == Some(true))
+}
+
+/// The keys of the rows of the run that has the most.
+fn some_row_keys<'a>(observations: &'a [Observation<'_>]) -> Vec<&'a Params> {
+    let longest = observations.chunk_by(|_, next| next.is_row()).max_by_key(|run| run.len());
+    longest.into_iter().flatten().filter_map(Observation::row_keys).collect()
 }
 
 /// Where some runs report a column's name themselves, the column must not stand in for the others.

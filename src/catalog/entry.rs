@@ -11,6 +11,7 @@ use crate::model::RunName;
 use crate::model::difference::Difference;
 use crate::model::origin::Origin;
 use crate::model::recipe::Recipe;
+use crate::model::reporting::{MetricSources, RowSource};
 use crate::model::state::State;
 use crate::params::Params;
 use crate::plan::{Declaration, Planned};
@@ -82,6 +83,17 @@ impl Entry {
     pub(crate) fn recipe(&self) -> Option<&Recipe> {
         let declared = || self.declaration.as_ref().map(|declaration| &*declaration.recipe);
         self.summary().map(|summary| &*summary.recipe).or_else(declared)
+    }
+
+    /// Where its metrics come from, as declared today or else as stored.
+    pub(crate) fn metric_sources(&self) -> Option<&MetricSources> {
+        let declared = self.declaration.as_ref().map(|declaration| &*declaration.recipe);
+        declared.or(self.recipe()).map(|recipe| &recipe.metrics)
+    }
+
+    /// Where its rows come from, if it has any.
+    pub(crate) fn row_source(&self) -> Option<&RowSource> {
+        self.metric_sources()?.rows.as_ref().or_else(|| self.recipe()?.metrics.rows.as_ref())
     }
 
     pub(crate) fn experiment(&self) -> Option<&Experiment> {

@@ -10,7 +10,7 @@ use super::observation::Observation;
 use crate::error::{Error, Result};
 use crate::manifest::analysis::Direction;
 use crate::model::outcome::Outcome;
-use crate::model::state::State;
+use crate::model::reporting::RowSource;
 use crate::params::Key;
 use crate::params::quantity::{self, Quantity, Unit};
 use crate::runtime::suggest::hint;
@@ -111,9 +111,7 @@ impl Measure {
     pub(crate) fn value<'a>(&self, observation: &'a Observation<'_>) -> Cow<'a, Value> {
         match self {
             Self::Metric(name) => observation.metric(name).map(Cow::Borrowed).unwrap_or_default(),
-            Self::Parameter(name) => {
-                Cow::Owned(observation.params().get(name).cloned().unwrap_or_default())
-            }
+            Self::Parameter(name) => Cow::Owned(observation.param(name).unwrap_or_default()),
             Self::Column(column) => Cow::Owned(column.of(observation.entry)),
         }
     }
@@ -126,13 +124,22 @@ impl Measure {
         }
     }
 
-    /// Only a done run can be solved: what a program printed before it failed or hit a limit is no result.
+    /// Whether `observation` is a row that has a value of its own, and not just its run's.
+    pub(crate) fn is_own_of_row(&self, observation: &Observation<'_>) -> bool {
+        observation.row_keys().is_some_and(|keys| match self {
+            Self::Metric(name) => observation.metrics.get(name).is_some(),
+            Self::Parameter(name) => keys.get(name).is_some(),
+            Self::Column(_) => false,
+        })
+    }
+
+    /// Only a done run or a whole row can be solved: what a program printed before it failed or hit a limit is no result.
     pub(crate) fn of(&self, observation: &Observation<'_>, better: Direction) -> Measurement {
         let entry = observation.entry;
         let Some(summary) = entry.summary().filter(|_| entry.has_ended()) else {
             return Measurement::Pending;
         };
-        if entry.state != State::Done {
+        if !observation.is_complete() {
             return Measurement::Unsolved(match summary.last.outcome {
                 None | Some(Outcome::Exit | Outcome::Signal | Outcome::NotStarted) => "failed",
                 Some(outcome) => outcome.word(),
@@ -153,6 +160,9 @@ impl Measure {
         match self {
             Self::Column(RunColumn::Seconds | RunColumn::CpuSeconds) => Unit::Seconds,
             Self::Column(RunColumn::PeakMemoryBytes) => Unit::Bytes,
+            Self::Metric(name) if observations.iter().any(|it| is_bench_time(it, name)) => {
+                Unit::Seconds
+            }
             _ => {
                 let quantities = observations.iter().filter_map(|it| Quantity::of(&self.value(it)));
                 quantities.map(|it| it.unit).find(|it| *it != Unit::None).unwrap_or(Unit::None)
@@ -179,6 +189,11 @@ impl Measure {
         let values: Vec<_> = observations.into_iter().map(|it| self.value(it)).collect();
         quantity::mixture(self.name(), values.iter().map(AsRef::as_ref))
     }
+}
+
+/// Criterion's and libtest's `time` is a plain number of seconds.
+fn is_bench_time(observation: &Observation<'_>, name: &str) -> bool {
+    observation.entry.row_source().and_then(RowSource::default_metric) == Some(name)
 }
 
 fn unknown_metric(name: &str, observations: &[Observation<'_>]) -> Error {

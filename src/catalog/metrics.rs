@@ -6,11 +6,28 @@ use std::sync::Once;
 
 use super::Catalog;
 use super::entry::Entry;
+use super::observation::Observation;
+use crate::manifest::analysis::Analysis;
 use crate::model::state::State;
 use crate::params::{Key, Params};
 use crate::store::metrics::{Curve, Latest, Reports};
 
 impl Catalog {
+    /// Reads what the run reported, apart from its rows.
+    pub(crate) fn observe<'a>(&self, entry: &'a Entry) -> Observation<'a> {
+        Observation::new(entry, self.latest(entry), self.analysis_of(entry), self.screen)
+    }
+
+    /// Today's `analysis` table for a run. A run of a removed experiment follows its group.
+    pub(crate) fn analysis_of<'a>(&'a self, entry: &'a Entry) -> Option<&'a Analysis> {
+        let of_group = || {
+            let name = entry.name.regular().split('/').next()?;
+            let group = self.manifest.groups.iter().find(|group| group.name == name)?;
+            group.experiments.first().map(|experiment| &**experiment)
+        };
+        self.experiment_of(entry).or_else(of_group).map(|it| &it.settings.analysis)
+    }
+
     pub(crate) fn metrics(&self, entry: &Entry) -> Params {
         self.observe(entry).metrics
     }
@@ -33,7 +50,7 @@ impl Catalog {
         if let Some(name) = latest.may_have_diverged().filter(|_| entry.state == State::Done) {
             NULL_WARNING.call_once(|| {
                 self.screen.warn(format!(
-                    "`{}` of {} ends as null, so its last value before that is used; if null stands for NaN, write \"NaN\"",
+                    "`{}` of {} ends as null, which is how serde_json writes NaN, so statistics count it as NaN; a table of runs shows its last value before that",
                     crate::text::printable(name),
                     entry.name
                 ));
@@ -43,14 +60,19 @@ impl Catalog {
     }
 
     pub(crate) fn curves(&self, entry: &Entry) -> BTreeMap<Key, Curve> {
-        self.read_reports(entry, |reports| reports.curves())
+        let step = self.analysis_of(entry).and_then(|analysis| analysis.step.as_deref());
+        self.read_reports(entry, |reports| reports.curves_by(step))
     }
 
-    fn read_reports<T: Default>(&self, entry: &Entry, read: impl Fn(Reports<'_>) -> T) -> T {
+    pub(super) fn read_reports<T: Default>(
+        &self,
+        entry: &Entry,
+        read: impl Fn(Reports<'_>) -> T,
+    ) -> T {
         let Some(summary) = entry.summary() else { return T::default() };
         let dir = &self.store.run(&entry.name);
         let captured_by = &summary.recipe.metrics;
-        let sources = match entry.declaration.as_ref().map(|declared| &declared.recipe.metrics) {
+        let sources = match entry.metric_sources() {
             Some(declared) if declared != captured_by => Cow::Owned(declared.over(captured_by)),
             _ => Cow::Borrowed(captured_by),
         };

@@ -25,6 +25,7 @@ pub(crate) mod planner;
 pub(crate) mod pruning;
 pub(crate) mod query;
 pub(crate) mod record_summary;
+mod rows;
 pub(crate) mod saved_declarations;
 pub(crate) mod scheduler;
 pub(crate) mod score;

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::entry::Entry;
 use super::judge::Judge;
+use super::observation::Observation;
 use super::slice::Slice;
 use super::trials::Trials;
 use super::{Catalog, condition, survey};
@@ -178,6 +179,21 @@ impl Catalog {
             .help("select its runs by their labels, or name the workspace with `--manifest-path`"))
     }
 
+    /// What the selected `entries` reported, less the rows that `--where` rules out.
+    pub(crate) fn observe_selected<'a>(
+        &self,
+        entries: &'a [Entry],
+        query: &Query,
+    ) -> Result<Vec<Observation<'a>>> {
+        let mut observations = self.observations(entries)?;
+        if observations.iter().any(Observation::is_row) {
+            for condition in &query.conditions {
+                condition::keep_rows_where(&mut observations, &parse_condition(condition)?)?;
+            }
+        }
+        Ok(observations)
+    }
+
     pub(crate) fn select(&self, query: &Query) -> Result<Vec<Entry>> {
         self.entries(query, &Overrides::default(), false)
     }
@@ -242,14 +258,7 @@ impl Catalog {
             entries.retain(|entry| marked.contains(&entry.name));
         }
         for condition in &query.conditions {
-            condition::keep_where(
-                self,
-                entries,
-                &Expression::parse_as_printed(
-                    condition,
-                    &Place::named(format_args!("`--where {condition}`")),
-                )?,
-            )?;
+            condition::keep_where(self, entries, &parse_condition(condition)?)?;
         }
         // The slice comes before the states, so that it means the same runs however far the work is.
         if let Some(slice) = query.slice {
@@ -258,4 +267,8 @@ impl Catalog {
         entries.retain(|entry| query.states.is_empty() || query.states.contains(&entry.state));
         Ok(())
     }
+}
+
+fn parse_condition(text: &str) -> Result<Expression> {
+    Expression::parse_as_printed(text, &Place::named(format_args!("`--where {text}`")))
 }

@@ -48,8 +48,10 @@ impl Args {
     /// Returns the exit code.
     pub(super) fn run(self, catalog: &Catalog) -> Result<u8> {
         let entries = selected(catalog, &self.select)?;
-        let (dataset, question) =
-            (Dataset::new(catalog, catalog.observations(&entries)), self.compare.question());
+        let (dataset, question) = (
+            Dataset::new(catalog, catalog.observe_selected(&entries, &self.select.query())?),
+            self.compare.question(),
+        );
         let mut comparison = Comparison::of(&dataset, &question)?;
         if self.fail_if_different && comparison.blocks().all(|block| block.agreements.is_empty()) {
             return Err(Error::usage("`--fail-if-different` has nothing to check")

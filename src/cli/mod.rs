@@ -30,6 +30,7 @@ mod results;
 mod resume;
 mod run;
 mod show;
+mod show_rows;
 mod slurm;
 mod status;
 mod touch;

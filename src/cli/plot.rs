@@ -78,7 +78,8 @@ impl Args {
         let drawing = if let Some(drawing) = request.draw_search(&standings, &entries)? {
             drawing
         } else {
-            let dataset = Dataset::new(catalog, catalog.observations(&entries));
+            let dataset =
+                Dataset::new(catalog, catalog.observe_selected(&entries, &self.select.query())?);
             let (drawing, reading) = request.draw(&dataset)?;
             shell::note(reading);
             drawing

@@ -48,8 +48,10 @@ impl Args {
             return Err(Error::failure("there is nothing to report")
                 .help("`cargo exp list` shows the runs"));
         }
-        let (dataset, flags) =
-            (Dataset::new(catalog, catalog.observations(&entries)), self.compare.question());
+        let (dataset, flags) = (
+            Dataset::new(catalog, catalog.observe_selected(&entries, &self.select.query())?),
+            self.compare.question(),
+        );
         // A report of several groups is useful even if their `analysis` tables disagree.
         let question = dataset.complete(&flags, &mut Vec::new()).unwrap_or_else(|_| flags.clone());
         keys::require(&dataset.all(), &question.over)?;

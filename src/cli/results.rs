@@ -80,7 +80,7 @@ pub(super) fn stored(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
 impl Args {
     pub(super) fn run(self, catalog: &Catalog) -> Result {
         let entries = stored(catalog, &self.select)?;
-        let observations = catalog.observations(&entries);
+        let observations = catalog.observe_selected(&entries, &self.select.query())?;
         let view = View {
             sort: self.sort.clone(),
             top: self.top,
@@ -103,9 +103,10 @@ impl Args {
     fn print_runs(
         &self,
         catalog: &Catalog,
-        observations: Vec<Observation<'_>>,
+        mut observations: Vec<Observation<'_>>,
         view: &View,
     ) -> Result {
+        observations.retain(|it| if self.series { !it.is_row() } else { !it.has_rows() });
         let warnings = runs::mixtures(&Vec::from_iter(&observations), view);
         let table = if self.series {
             series::of_runs(catalog, observations, view)
@@ -118,7 +119,8 @@ impl Args {
     }
 
     fn print_statistics(&self, dataset: &Dataset<'_>, view: &View) -> Result {
-        let (catalog, observations) = (dataset.catalog, dataset.all());
+        let (catalog, observations) =
+            (dataset.catalog, if self.series { dataset.runs() } else { dataset.all() });
         let roles = Roles { by: self.by.clone(), on: Vec::new(), over: self.over.clone() };
         roles.check(&observations)?;
         let mut added = Vec::new();

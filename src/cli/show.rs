@@ -6,8 +6,10 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::flags::Stored;
+use super::show_rows;
 use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
+use crate::catalog::observation::Observation;
 use crate::error::{Result, shown};
 use crate::model::outcome::{End, PeakMethod};
 use crate::model::provenance::Provenance;
@@ -47,7 +49,9 @@ impl Args {
         let latest = catalog.latest(&entry);
         let remarks =
             record.as_ref().map(|record| from_failed_attempts(&latest, record)).unwrap_or_default();
-        let metrics = latest.into_values();
+        let run = Observation::new(&entry, latest, catalog.analysis_of(&entry), catalog.screen);
+        let observations = catalog.with_rows(run)?;
+        let (metrics, rows) = (observations[0].metrics.clone(), &observations[1..]);
         if self.format == TableOrJson::Json {
             let mut object = json!(runs::object(
                 catalog,
@@ -60,10 +64,16 @@ impl Args {
                 object["from_failed_attempt"] =
                     remarks.iter().map(|(name, (number, _))| (name.to_string(), *number)).collect();
             }
+            if entry.row_source().is_some() {
+                object["rows"] = show_rows::to_json(rows);
+            }
             object["record"] = json!(record);
             return output::data(|out| writeln!(out, "{object:#}"));
         }
-        output::styled(|out| write_run(out, catalog, &entry, record.as_ref(), (&metrics, &remarks)))
+        output::styled(|out| {
+            write_run(out, catalog, &entry, record.as_ref(), (&metrics, &remarks))?;
+            show_rows::write(out, rows)
+        })
     }
 }
 

@@ -6,7 +6,6 @@ use serde_json::Value;
 
 use crate::analysis::study::{Replicate, Study};
 use crate::catalog::measure::Measure;
-use crate::model::state::State;
 use crate::params::{canonical, plain, quantity};
 use crate::text::{count, some_of};
 
@@ -30,9 +29,8 @@ impl Agreement {
     /// Runs that gave up, or for which `analysis.solved` is false, claim no answer.
     pub(crate) fn of(study: &Study<'_>, key: &str, measure: &Measure) -> Self {
         let (mut checked, mut unanswered, mut disagreements) = (0, Vec::new(), Vec::new());
-        let claims_answer = |it: &&Replicate<'_>| {
-            it.observation.entry.state == State::Done && it.observation.meets_solved
-        };
+        let claims_answer =
+            |it: &&Replicate<'_>| it.observation.is_complete() && it.observation.meets_solved;
         for case in 0..study.cases.len() {
             let mut answers = Vec::new();
             for (index, contender) in study.contenders.iter().enumerate() {

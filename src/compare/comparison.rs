@@ -46,7 +46,7 @@ pub(crate) struct Block<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    pub(crate) fn of(dataset: &'a Dataset<'_>, flags: &Question) -> Result<Self> {
+    pub(crate) fn of(dataset: &'a Dataset<'a>, flags: &Question) -> Result<Self> {
         let mut warnings = Vec::new();
         let question = dataset.complete(flags, &mut warnings)?;
         let named = |key: &String| Ok((key.clone(), Measure::named(key, &dataset.observations)?));
@@ -67,7 +67,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// Also compares over all panels together, if their keys then make cases and no new contenders.
-    pub(crate) fn add_overall(&mut self, dataset: &'a Dataset<'_>, flags: &Question) {
+    pub(crate) fn add_overall(&mut self, dataset: &'a Dataset<'a>, flags: &Question) {
         let names = |metric: &MetricComparison<'_>| -> BTreeSet<_> {
             let contenders = metric.studies.iter().flat_map(|study| &study.contenders);
             contenders.map(|contender| contender.name.real.clone()).collect()

@@ -72,6 +72,13 @@ impl Effect {
         let over_cases = Estimate::of_mean(&gaps);
         let over_replicates = || over_replicates(study, duel, cases, average);
         let (estimate, basis) = match over_cases.filter(|_| cases.len() >= ENOUGH_CASES) {
+            // A process that was slow as a whole moves all its cases alike, which only replicates show.
+            Some(estimate) if study.cases_share_runs() => {
+                let enough = over_replicates().filter(|(_, counts)| counts.is_enough());
+                let wider =
+                    enough.map(|(it, _)| it).filter(|it| it.margin(LEVEL) > estimate.margin(LEVEL));
+                (wider.or(Some(estimate)), Basis::Cases)
+            }
             Some(estimate) => (Some(estimate), Basis::Cases),
             None => match over_replicates() {
                 Some((estimate, counts)) => (Some(estimate), Basis::of(counts)),
@@ -130,10 +137,15 @@ impl Effect {
     }
 }
 
+impl ReplicateCounts {
+    fn is_enough(&self) -> bool {
+        self.units.iter().all(|units| *units >= ENOUGH_REPLICATES)
+    }
+}
+
 impl Basis {
     fn of(counts: ReplicateCounts) -> Self {
-        let is_enough = counts.units.iter().all(|units| *units >= ENOUGH_REPLICATES);
-        if is_enough { Self::Replicates(counts) } else { Self::Nothing }
+        if counts.is_enough() { Self::Replicates(counts) } else { Self::Nothing }
     }
 }
 

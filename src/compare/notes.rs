@@ -114,5 +114,14 @@ pub(super) fn advice(
     let noise = noise.filter(|_| roles.on.len() > 1).map(|key| {
         format!("with `{key}` in `--on`, runs of one problem count as independent cases, so the verdicts are too sure; leave it out")
     });
-    [noise, more_evidence, rival, cases.flatten()].into_iter().flatten().collect()
+    let metric = studies[0].metric();
+    let row_metrics = Some(dataset.row_metrics())
+        .filter(|names| !names.is_empty() && !dataset.is_of_rows(metric));
+    let rows = row_metrics.map(|names| {
+        format!(
+            "`{}` belongs to whole runs; to compare their rows, name a metric of those: {names}",
+            metric.name()
+        )
+    });
+    [rows, noise, more_evidence, rival, cases.flatten()].into_iter().flatten().collect()
 }

@@ -70,7 +70,6 @@ impl RowSource {
     }
 
     /// Returns the metric to compare when none is named, if the source implies one.
-    #[allow(dead_code)]
     pub(crate) fn default_metric(&self) -> Option<&'static str> {
         matches!(self, Self::Criterion | Self::Libtest).then_some(Self::TIME)
     }

@@ -5,7 +5,6 @@ use super::look::Look;
 use super::{curves, kinds, means, search};
 use crate::analysis::dataset::Dataset;
 use crate::analysis::question::Question;
-use crate::analysis::roles::Roles;
 use crate::analysis::study::{Design, Study};
 use crate::analysis::{caveats, reading};
 use crate::catalog::entry::Entry;
@@ -109,7 +108,7 @@ impl Request {
     }
 
     /// Also returns how the runs were read. The drawing's warnings include those of the study.
-    pub(crate) fn draw(self, dataset: &Dataset<'_>) -> Result<(Drawing, String)> {
+    pub(crate) fn draw<'a>(self, dataset: &'a Dataset<'a>) -> Result<(Drawing, String)> {
         let Self { kind, question, mut x, style } = self;
         let mut warnings = Vec::new();
         let question = dataset.complete(&question, &mut warnings)?;
@@ -148,7 +147,7 @@ impl Request {
 }
 
 fn studies<'a>(
-    dataset: &'a Dataset<'_>,
+    dataset: &'a Dataset<'a>,
     kind: Kind,
     mut question: Question,
     x: &mut Option<String>,
@@ -171,7 +170,7 @@ fn studies<'a>(
             let given = question.metrics.first().cloned();
             let name = curves::metric(dataset.catalog, &dataset.observations, given)?;
             metric = dataset.metric(&name, &question)?;
-            let mut roles = Roles::assign(dataset.catalog, &dataset.all(), &question)?;
+            let mut roles = dataset.roles(&question, &metric)?;
             roles.over.append(&mut roles.on);
             let labels = dataset.labels.clone();
             return dataset.arranged(Design { question, roles, metric, labels }, warnings);

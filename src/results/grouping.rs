@@ -1,6 +1,6 @@
 //! `--over`: statistics of the runs that differ in nothing but the named parameters.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -135,8 +135,10 @@ impl<'a> ReplicateSet<'a> {
 
     fn add(&mut self, observation: &'a Observation<'a>) {
         match observation.entry.state {
-            State::Done if observation.meets_solved => self.measured.push(observation),
-            State::Done => self.unsolved += 1,
+            _ if observation.is_complete() && observation.meets_solved => {
+                self.measured.push(observation);
+            }
+            _ if observation.is_complete() => self.unsolved += 1,
             State::Failed => self.failed += 1,
             State::Stopped => self.stopped += 1,
             _ => self.unfinished += 1,
@@ -154,7 +156,18 @@ impl<'a> ReplicateSet<'a> {
 
     fn measure(&mut self, pooling: Pooling<'_>) {
         let statistics = |measure: Measure| {
-            let numbered = self.measured.iter().filter_map(|it| Some((*it, measure.number(it)?)));
+            // What belongs to a run counts once, however many rows it has, and only if it is done.
+            let mut runs = HashSet::new();
+            let counts = |it: &&&Observation<'_>| {
+                !it.is_row()
+                    || measure.is_own_of_row(it)
+                    || it.entry.state == State::Done && runs.insert(&raw const *it.entry)
+            };
+            let numbered = self
+                .measured
+                .iter()
+                .filter(counts)
+                .filter_map(|it| Some((*it, measure.number(it)?)));
             let numbered: Vec<_> = numbered.collect();
             (!numbered.is_empty()).then(|| Statistics::of(numbered, pooling))
         };
@@ -227,7 +240,7 @@ pub(crate) fn derived_kinds(
 ) -> Option<String> {
     let replicates = &sets.iter().max_by_key(|set| set.n)?.measured;
     let values = |key: &str| -> BTreeSet<_> {
-        replicates.iter().map(|it| replicates::unit_of(it, key)).collect()
+        replicates.iter().map(|it| it.param(key).as_ref().map(crate::params::canonical)).collect()
     };
     let kind = |key: &Key| {
         let is_source = |source: &&String| {
@@ -264,7 +277,16 @@ pub(crate) fn warnings(catalog: &Catalog, sets: &[ReplicateSet<'_>]) -> Vec<Stri
             count(runs, "run")
         )
     });
+    let short =
+        distinct(measured().map(|it| it.entry).filter(|entry| entry.state != State::Done)).len();
+    let short = (short > 0).then(|| {
+        format!(
+            "{} failed or stopped after some rows, so the later rows rest on fewer runs",
+            count(short, "run")
+        )
+    });
     left_out
+        .chain(short)
         .chain(odd)
         .chain(mixed(sets))
         .chain(without_geomean(sets))

@@ -171,8 +171,8 @@ pub(crate) fn columns<'a>(
         let is_taken = sheet::is_taken(&columns, &key) || sheet::is_taken(&trailing, &key);
         let name = key.clone();
         let column = Column::new(Heading::new(&*key), move |row: &Observation<'_>| {
-            row.params()
-                .get(&key)
+            row.param(&key)
+                .as_ref()
                 .map(|it| view.labels.value(row.entry, &key, it))
                 .unwrap_or_default()
         });
@@ -216,7 +216,7 @@ fn run_column<'a>(column: RunColumn) -> Column<'a, Observation<'a>> {
 /// What a run measured before it failed or was stopped must not rank as the best result.
 fn unfinished_last(row: &Observation<'_>) -> u8 {
     match row.entry.state {
-        State::Done if row.meets_solved => 0,
+        _ if row.is_complete() && row.meets_solved => 0,
         State::Done | State::Stopped => 1,
         _ => 2,
     }
@@ -247,6 +247,11 @@ pub(crate) fn table<'a>(
     view: &'a View,
 ) -> Result<Table<'a>> {
     view.table(columns(catalog, &rows, view), rows, |row| {
-        to_raw_value(&object(catalog, row.entry, row.params().into_owned(), Some(&row.metrics)))
+        to_raw_value(&object(
+            catalog,
+            row.entry,
+            row.params().into_owned(),
+            Some(&row.merged_metrics()),
+        ))
     })
 }

@@ -22,11 +22,12 @@ fn gaps(study: &Study<'_>, contender: &Contender<'_>) -> Vec<String> {
     let metric = study.metric().name();
     // Lines of a figure may well cover different values of its axis.
     let is_absence_odd = study.design.question.axis.is_none();
+    let absent = if study.cases_share_runs() { "row" } else { "selected run" };
     let gaps = [
         with_result(Measurement::Pending).map(|cases| format!("has yet to run {cases}")),
         with_result(Measurement::Absent)
             .filter(|_| is_absence_odd)
-            .map(|cases| format!("has no selected run for {cases}")),
+            .map(|cases| format!("has no {absent} for {cases}")),
         with_result(Measurement::Unmeasured)
             .map(|cases| format!("gave no number for `{metric}` in {cases}")),
         cases(&is_partial).map(|cases| format!("has results for only some of its runs in {cases}")),

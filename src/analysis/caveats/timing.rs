@@ -6,8 +6,12 @@ use jiff::Timestamp;
 
 use super::runs::distinct;
 use crate::analysis::study::{Cell, Contender, Study};
+use crate::catalog::columns::RunColumn;
 use crate::catalog::entry::Entry;
+use crate::catalog::measure::Measure;
 use crate::catalog::record_summary::LastAttempt;
+use crate::model::reporting::RowSource;
+use crate::model::target::Kind;
 use crate::text::{count, some_of};
 
 /// Two contenders did not take turns on a case if one was through with it before the other began,
@@ -31,8 +35,48 @@ pub(super) fn of(studies: &[Study<'_>]) -> Vec<String> {
         differing("kernels", |attempt| &attempt.kernel),
         differing("CPU governors", |attempt| &attempt.cpu_governor),
         crowded(&entries),
+        bench_by_seconds(&studies[0], &entries),
+        studies.iter().find_map(few_processes),
     ];
     machines.into_iter().flatten().chain(timed_apart(studies)).collect()
+}
+
+/// A harness repeats each benchmark for a fixed time, so a slower one takes no longer.
+fn bench_by_seconds(study: &Study<'_>, entries: &[&Entry]) -> Option<String> {
+    let is_usage = matches!(
+        study.metric().measure,
+        Measure::Column(RunColumn::Seconds | RunColumn::CpuSeconds)
+    );
+    let has_times =
+        |entry: &Entry| entry.row_source().and_then(RowSource::default_metric).is_some();
+    let is_bench = |entry: &&&Entry| {
+        has_times(entry) || entry.recipe().is_some_and(|it| it.target.kind == Kind::Bench)
+    };
+    let bench = entries.iter().find(is_bench).filter(|_| is_usage)?;
+    let way = if has_times(bench) {
+        "leave out `--metric`"
+    } else {
+        "declare `rows = \"criterion\"` or `rows = \"libtest\"`"
+    };
+    Some(format!(
+        "{} is a bench, and Criterion and libtest run for a fixed time, so `{}` does not show its speed; {way} to compare their own times",
+        bench.name,
+        study.metric().name()
+    ))
+}
+
+/// With one or two processes per contender, nothing shows how much a whole process varies.
+fn few_processes(study: &Study<'_>) -> Option<String> {
+    let runs = |contender: &Contender<'_>| -> BTreeSet<_> {
+        contender.replicates().map(|it| &raw const it.observation.entry.name).collect()
+    };
+    let is_few = |duel: [&Contender<'_>; 2]| {
+        let [own, other] = duel.map(runs);
+        own.len().min(other.len()) < 3 && own != other
+    };
+    (study.cases_share_runs() && study.duels().any(is_few)).then(|| {
+        "each contender's rows come from fewer than three processes, so a process that was slow as a whole looks like a difference; set `repeat = 5`".to_owned()
+    })
 }
 
 fn crowded(entries: &[&Entry]) -> Option<String> {

@@ -28,7 +28,7 @@ const QUALITIES: [&str; 8] =
 /// A comparison that was asked for must succeed. One that merely suits the runs need not.
 /// `question` is `flags` with the defaults of the `analysis` table.
 pub(super) fn suiting<'a>(
-    dataset: &'a Dataset<'_>,
+    dataset: &'a Dataset<'a>,
     flags: &Question,
     question: &Question,
 ) -> Result<Option<Comparison<'a>>> {

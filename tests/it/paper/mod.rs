@@ -5,6 +5,8 @@ mod latex;
 mod order;
 mod plot;
 mod reference;
+mod rows;
+mod simulation;
 mod verdicts;
 
 use std::fmt::Write;
