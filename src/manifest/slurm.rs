@@ -125,18 +125,7 @@ impl Slurm {
             extra,
             template,
         ] = node.fields(KEYS)?;
-        if let Some(pool) = pool.filter(|_| pack.is_some()) {
-            return Err(pool
-                .place
-                .error("`pool` and `pack` exclude each other")
-                .help("keep `pool`, whose tasks take as many runs as they can"));
-        }
-        if let Some(second) = mem.and(mem_per_cpu) {
-            return Err(second
-                .place
-                .error("Slurm takes only one of `mem` and `mem-per-cpu`")
-                .help("remove one"));
-        }
+        refuse_conflicts(pack.and(pool), mem.and(mem_per_cpu))?;
         let parsed = |node: Option<&Node>, parse: fn(&str) -> ParsedSetting<String>| {
             node.map(|node| node.parsed(parse)).transpose()
         };
@@ -198,6 +187,19 @@ impl Slurm {
     pub(crate) fn may_requeue(&self) -> bool {
         self.requeue > Some(0)
     }
+}
+
+/// Fails at `pool` if the table has `pack` too, and at `mem_per_cpu` if it has `mem` too.
+fn refuse_conflicts(pool: Option<&Node>, mem_per_cpu: Option<&Node>) -> Result {
+    if let Some(pool) = pool {
+        let error = pool.place.error("`pool` and `pack` exclude each other");
+        return Err(error.help("keep `pool`, whose tasks take as many runs as they can"));
+    }
+    if let Some(mem_per_cpu) = mem_per_cpu {
+        let error = mem_per_cpu.place.error("Slurm takes only one of `mem` and `mem-per-cpu`");
+        return Err(error.help("remove one"));
+    }
+    Ok(())
 }
 
 /// Parses a flag's value that counts something.

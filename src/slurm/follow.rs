@@ -34,7 +34,8 @@ struct OpenRun {
     announced: usize,
 }
 
-struct Follower<'a> {
+/// The runs and searches that `--wait` still follows.
+struct LaunchFollower<'a> {
     store: &'a Store,
     queue: Queue,
     runs: Vec<OpenRun>,
@@ -51,9 +52,11 @@ pub(crate) fn follow<'a>(
 ) -> Result<Summary> {
     let (listening, mut signals) = signals::listen(None)?;
     let runs = runs.into_iter().map(OpenRun::new).collect();
-    let mut follower = Follower { store, queue: Queue::new(store), runs, searches, listeners };
-    let goes_on =
-        |follower: &Follower<'_>| !follower.is_over() && listening.received.stop_signal().is_none();
+    let mut follower =
+        LaunchFollower { store, queue: Queue::new(store), runs, searches, listeners };
+    let goes_on = |follower: &LaunchFollower<'_>| {
+        !follower.is_over() && listening.received.stop_signal().is_none()
+    };
     let (start, mut asked) = (Instant::now(), Instant::now());
     let mut was_silent = false;
     while goes_on(&follower) {
@@ -82,7 +85,7 @@ pub(crate) fn follow<'a>(
     Ok(follower.listeners.close(listening.received.stop_signal()))
 }
 
-impl Follower<'_> {
+impl LaunchFollower<'_> {
     fn is_over(&self) -> bool {
         self.runs.is_empty() && self.searches.is_empty()
     }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 use isolation::Isolation;
 use life::{Life, TIME_IS_NEAR};
-use shared_queue::{Remaining, SharedQueue};
+use shared_queue::{PoolRemainder, SharedQueue};
 
 use super::client::commands;
 use super::ending::{self, Cause};
@@ -162,7 +162,7 @@ impl SlurmTask {
                 SharedQueue::join(&self.store, &queue, &self.identity, jobs, deadline, is_standby)?;
             let summary = launch.run(&mut shared, self.search.as_slice(), capacity, listeners)?;
             let remaining = self.leave_pool(shared, &summary)?;
-            (summary, remaining == Remaining::Work)
+            (summary, remaining == PoolRemainder::Work)
         } else {
             let summary = launch.run(&mut JobList::new(jobs), &[], capacity, listeners)?;
             let has_work_left = is_unfinished(&summary);
@@ -195,24 +195,24 @@ impl SlurmTask {
     }
 
     /// Says what the pool has left, and cancels the waiting tasks that it no longer needs.
-    fn leave_pool(&self, shared: SharedQueue<'_>, summary: &Summary) -> Result<Remaining> {
+    fn leave_pool(&self, shared: SharedQueue<'_>, summary: &Summary) -> Result<PoolRemainder> {
         let is_cut_short = |search: &SearchPlan| {
             is_unfinished(summary) && (summary.signal.is_some() || search.is_out_of_time())
         };
         let remaining = match (shared.leave()?, &self.search) {
-            (_, Some(search)) if is_cut_short(search) => Remaining::Work,
+            (_, Some(search)) if is_cut_short(search) => PoolRemainder::Work,
             // The trials of other tasks are not in the queue, and may be cut short.
-            (Remaining::Nothing, Some(_)) => Remaining::Unsure,
+            (PoolRemainder::Nothing, Some(_)) => PoolRemainder::Unsure,
             (remaining, _) => remaining,
         };
         let array = self.identity.ticket.job.as_deref().unwrap_or_default();
         let Range { start, end } = self.standby;
         let _ = match remaining {
-            Remaining::Nothing => commands::cancel_pending(None, array),
-            Remaining::Unsure if start < end => {
+            PoolRemainder::Nothing => commands::cancel_pending(None, array),
+            PoolRemainder::Unsure if start < end => {
                 commands::cancel_pending(None, &format!("{array}_[{start}-{}]", end - 1))
             }
-            Remaining::Unsure | Remaining::Work => Ok(()),
+            PoolRemainder::Unsure | PoolRemainder::Work => Ok(()),
         };
         Ok(remaining)
     }

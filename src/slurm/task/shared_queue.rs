@@ -45,7 +45,7 @@ impl History {
 
 /// What a pool has left when one of its tasks ends.
 #[derive(PartialEq)]
-pub(super) enum Remaining {
+pub(super) enum PoolRemainder {
     /// Some runs are in no task's hands.
     Work,
     /// Runs are under way that may yet be cut short and come back.
@@ -330,7 +330,7 @@ impl<'a> SharedQueue<'a> {
     }
 
     /// Gives back what the task still holds, and says what the pool has left.
-    pub(super) fn leave(mut self) -> Result<Remaining> {
+    pub(super) fn leave(mut self) -> Result<PoolRemainder> {
         self.failure.take().map_or(Ok(()), Err)?;
         for turn in self.open().turns.iter().filter(|turn| turn.task == Some(self.index())) {
             self.turns.give_back(turn.number);
@@ -348,11 +348,11 @@ impl<'a> SharedQueue<'a> {
                     .is_some_and(|task| matches!(self.state_of(task), TaskState::Running(_)))
         };
         Ok(if !is_all_taken || turns.iter().any(|turn| turn.task.is_none()) {
-            Remaining::Work
+            PoolRemainder::Work
         } else if takers.is_empty() && turns.iter().all(will_finish) {
-            Remaining::Nothing
+            PoolRemainder::Nothing
         } else {
-            Remaining::Unsure
+            PoolRemainder::Unsure
         })
     }
 }
