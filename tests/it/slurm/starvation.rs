@@ -9,6 +9,10 @@ const MEMORY_KILLS: &str = "JobAcctGatherType=jobacct_gather/linux\nJobAcctGathe
 /// A shell function that holds 300 MB.
 const HOG: &str = "hog() { big=$(head -c 300000000 /dev/zero | tr '\\0' x); await never; }";
 
+/// A shell function that kills the run's task outright, and the run with it.
+const DIE: &str =
+    r#"die() { kill -9 $(grep -o '"launcher":{"pid":[0-9]*' exp.claim | cut -d: -f3) $$; }"#;
+
 fn run(index: usize) -> String {
     format!("main/default/i={index}")
 }
@@ -20,6 +24,11 @@ fn submit(project: &Project, flags: &str) {
 
 fn done(project: &Project) -> usize {
     project.labels("--state done").len()
+}
+
+/// Cancels the standby task of a pool of one, so that the regular task must do the work.
+fn cancel_standby(project: &Project) {
+    project.sh("squeue -h -r -o %i | sed -n '/_1$/p' | xargs -r scancel");
 }
 
 /// Waits until `attempt` of the run is under way, and tells its task that the time limit is near.
@@ -57,12 +66,13 @@ fn a_pool_outlives_the_runs_that_get_its_tasks_killed() {
 fn the_same_command_gets_past_the_runs_that_killed_a_pack_or_an_emitted_pool() {
     let cluster = Cluster::start("");
     let study = "[groups.main]\nsweep.grid.i = '0..6'";
-    let script = "case $EXP_LABEL in *=[02]) scancel --batch --signal=KILL $SLURM_JOB_ID; await never;; esac";
+    let script = &format!("{DIE}; case $EXP_LABEL in *=[02]) die;; esac");
     let project = cluster.project(study, script);
     for expected in [0, 1, 4] {
         submit(&project, "--pack 6");
         assert_eq!(done(&project), expected);
     }
+    assert_eq!(outcomes(&project, &run(0)).len(), 2, "it is tried again, after the others");
 
     let project = cluster.project(study, script);
     project.ok("run --emit jobs --pool 1");
@@ -109,8 +119,7 @@ fn a_run_longer_than_its_task_waits_for_the_others_and_is_requeued_no_more_often
         let project =
             cluster.project(&format!("[groups.main]\nsweep.grid.i = '0..3'\n{more}"), script);
         project.ok(&format!("run --slurm --requeue=1 {flags}"));
-        // The regular task must do it by itself.
-        project.sh("squeue -h -r -o %i | grep _1$ | xargs -r scancel");
+        cancel_standby(&project);
         reach_time_limit(&project, &run(0), 1);
         reach_time_limit(&project, &run(0), 2);
         await_empty_queue(&project);
@@ -138,12 +147,10 @@ fn a_search_makes_its_trials_although_some_end_their_tasks() {
     let study =
         "[groups.tune]\nsearch = { minimize = 'loss', trials = 6, params.x = 'uniform(0, 1)' }";
     // The first two trials kill their tasks in every attempt.
-    let script = r#"for n in 1 2; do
-            if [ -e killer ] || mkdir $W/killer-$n; then
-                touch killer; scancel --batch --signal=KILL $SLURM_JOB_ID; await never
-            fi
-        done
-        echo '{"loss": 1}' > metrics.json"#;
+    let score = r#"echo '{"loss": 1}' > metrics.json"#;
+    let script = &format!(
+        "{DIE}; for n in 1 2; do if [ -e killer ] || mkdir $W/killer-$n; then touch killer; die; fi; done; {score}"
+    );
     let project = cluster.project(study, script);
     for expected in [0, 0, 4] {
         submit(&project, "--pool 1");
@@ -153,6 +160,21 @@ fn a_search_makes_its_trials_although_some_end_their_tasks() {
     let project = cluster.project(study, script);
     submit(&project, "--pool 1 --requeue=2");
     assert_eq!(done(&project), 4);
+
+    // The first trial is longer than its task.
+    let script = format!(
+        "note $EXP_GROUP/$EXP_LABEL $EXP_ATTEMPT; trap 'exit 0' TERM
+        if [ -e long ] || mkdir $W/long; then touch long; await never; fi; {score}"
+    );
+    let project = cluster.project(study, &script);
+    project.ok("run --slurm --pool 1 --requeue=1");
+    cancel_standby(&project);
+    wait_until("a trial has started", || !project.notes().is_empty());
+    let long = project.notes()[0].trim_end_matches(" 1").to_owned();
+    reach_time_limit(&project, &long, 1);
+    reach_time_limit(&project, &long, 2);
+    await_empty_queue(&project);
+    assert_eq!(done(&project), 5);
 }
 
 #[test]
