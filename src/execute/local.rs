@@ -25,7 +25,7 @@ use super::supervisor::Supervisor;
 use super::watch::Watch;
 use super::worker::Worker;
 use crate::catalog::scheduler::Scheduler;
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::model::event::Event;
 use crate::model::listener::Listeners;
 use crate::model::summary::Summary;
@@ -96,7 +96,7 @@ impl LocalLaunch<'_> {
             .map(Allocation::stop_policy)
             .or(host_job.map(HostJob::stop_policy))
             .unwrap_or(StopPolicy::LOCAL);
-        let spawner = Spawner::new(outlook.will_measure).cannot("open", "/dev/null".as_ref())?;
+        let spawner = Spawner::default();
         let supervisor = &Supervisor::new(spawner, signals.0.received.clone(), policy);
         let (events, received) = mpsc::channel();
         let context = Context {

@@ -27,7 +27,6 @@ pub(crate) trait JobSource: Send {
 
     /// As `next`, but it passes over the runs that have had an attempt. A search in a scheduler's
     /// task asks this first, so that its new trials go before runs that may end the task.
-    #[allow(dead_code, reason = "the search is about to call it")]
     fn next_untried(&mut self, fits: &dyn Fn(&Resources) -> bool) -> Next {
         self.next(fits)
     }

@@ -21,6 +21,3 @@ pub(crate) mod searches;
 mod steps;
 pub(crate) mod submit;
 pub(crate) mod task;
-
-#[allow(unused_imports, reason = "its last user is about to move")]
-pub(crate) use submit::arrays;

@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-#[allow(unused_imports, reason = "its last user is about to move")]
-pub(crate) use super::request::RemoteJob;
-use super::{extra, grouping, pool_arrays, request};
+use super::request::{self, RemoteJob};
+use super::{extra, grouping, pool_arrays};
 use crate::error::{Error, Result};
 use crate::execute::job::Job;
 use crate::execute::search::SearchPlan;
