@@ -4,4 +4,6 @@
 //! goes on working wherever it can.
 
 pub(crate) const FIRST: u32 = 1;
-pub(crate) const LATEST: u32 = 2;
+pub(super) const SECOND: u32 = 2;
+pub(super) const THIRD: u32 = 3;
+pub(crate) const LATEST: u32 = THIRD;

@@ -278,13 +278,20 @@ impl Record {
 
     /// Returns the lowest format whose readers would not misread the record.
     fn lowest_format(&self) -> u32 {
+        let recipe = &self.recipe;
+        // A reader of format 2 would resume the run with other flags.
+        let adds_bench_flag =
+            recipe.passes_bench && recipe.args.iter().all(|word| word.source() != "--bench");
+        if adds_bench_flag || !recipe.pass.lists.is_default() {
+            return format::THIRD;
+        }
         let is_beyond_first = self.state == State::Stopped
-            || self.recipe.passes_otherwise()
+            || recipe.passes_otherwise()
             || self.state.is_live() && self.ticket.as_ref().is_some_and(|ticket| ticket.is_pooled)
-            || self.recipe.has_new_metric_sources()
-            || self.recipe.target.is_beyond_first_format()
+            || recipe.has_new_metric_sources()
+            || recipe.target.is_beyond_first_format()
             || self.attempts.iter().any(Attempt::has_patch_elsewhere);
-        if is_beyond_first { format::LATEST } else { format::FIRST }
+        if is_beyond_first { format::SECOND } else { format::FIRST }
     }
 
     /// Makes the run queued or running, in the task that `ticket` names or else under a launcher.

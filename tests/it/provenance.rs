@@ -92,6 +92,21 @@ fn the_cpu_governor_is_recorded_as_each_attempt_finds_it() {
 }
 
 #[test]
+fn a_record_has_format_3_only_if_the_last_release_would_pass_other_flags() {
+    let project = Project::new(
+        "[groups.main.experiments]
+        repeated.pass = { lists = 'repeat', bools = 'value' }
+        spaced.pass = { lists = 'spaced' }
+        bench.rows = 'criterion'
+        named = { rows = 'criterion', args = ['--bench'] }",
+    );
+    project.ok("run");
+    let format = |name| project.record(&format!("main/{name}"))["format"].take();
+    assert_eq!(["repeated", "spaced", "bench", "named"].map(format), [2, 3, 3, 2]);
+    assert_eq!(project.states(), ["done"; 4]);
+}
+
+#[test]
 fn require_clean_refuses_a_dirty_tree_unless_allowed() {
     let project = Project::new("require-clean = true\n[groups.main]");
     project.refuses("run", &["not in a git repository"]);
