@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use super::child_signals::{reset_and_unblock, with_signals_blocked};
 use super::os;
-use super::wait::own_peak_memory;
 use crate::sync::lock;
 
 /// macOS makes a pipe close-on-exec in a second step. A program that was forked in between would
@@ -23,32 +22,26 @@ pub(super) struct Started {
     pub(super) pid: u32,
     /// The reading of `platform::now` just before the program was executed.
     pub(super) at: Duration,
-    /// The bytes of resident memory that the process had then. Linux counts them towards its peak.
-    pub(super) inherited_memory: u64,
 }
 
-/// Starts `command`. The child itself reports the time and its size just before `exec`, so that the
-/// fork is no part of the program's time, and a peak memory that is not the program's can be told.
+/// Starts `command`. The child itself reads the clock, so that the fork is no part of its time.
 pub(super) fn fork_and_exec(mut command: Command) -> io::Result<Started> {
     let _turn = lock(&ONE_FORK_AT_A_TIME);
-    let (mut reader, mut writer) = io::pipe()?;
+    let (mut time_reader, mut time_writer) = io::pipe()?;
     let before_exec = move || {
         reset_and_unblock();
-        let report = [u128::from(own_peak_memory()), os::now().as_nanos()];
-        writer.write_all(report.map(u128::to_ne_bytes).as_flattened())
+        time_writer.write_all(&os::now().as_nanos().to_ne_bytes())
     };
     // SAFETY: the closure runs in a copy of one thread of many, and neither locks nor allocates.
     unsafe { command.process_group(0).pre_exec(before_exec) };
     let pid = with_signals_blocked(|| command.spawn())?.id();
     drop(command);
-    let mut report = [[0; size_of::<u128>()]; 2];
-    if reader.read_exact(report.as_flattened_mut()).is_err() {
-        // A signal has ended the child first. The caller learns of that by waiting.
-        return Ok(Started { pid, at: os::now(), inherited_memory: 0 });
-    }
-    let [bytes, nanos] = report.map(u128::from_ne_bytes);
-    let inherited_memory = bytes.try_into().unwrap_or(0);
-    Ok(Started { pid, at: Duration::from_nanos_u128(nanos), inherited_memory })
+    let mut nanos = [0; size_of::<u128>()];
+    // The pipe is empty if a signal ended the child first. The caller learns of that by waiting.
+    let at = time_reader
+        .read_exact(&mut nanos)
+        .map_or_else(|_| os::now(), |()| Duration::from_nanos_u128(u128::from_ne_bytes(nanos)));
+    Ok(Started { pid, at })
 }
 
 #[cfg(test)]

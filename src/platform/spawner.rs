@@ -110,7 +110,7 @@ impl Spawner {
 
     /// Returns what the run used. Call it once the orphans that are not meant to stay have ended.
     pub(crate) fn finish(&self, child: Child) -> io::Result<RunUsage> {
-        let Child { started, parent, mut totals } = child;
+        let Child { parent, mut totals, .. } = child;
         let has_seen_all = parent.is_some();
         if let Some(mut counted) = parent {
             if totals.has_orphans {
@@ -121,8 +121,7 @@ impl Spawner {
                 lock(&self.idle).insert(thread::current().id(), counted);
             }
         }
-        let peak =
-            KernelPeak::new(totals.usage.peak_memory, started.inherited_memory, has_seen_all);
+        let peak = KernelPeak::new(totals.usage.peak_memory, totals.inherited_memory, has_seen_all);
         Ok(RunUsage { cpu: totals.usage.cpu, peak })
     }
 }
@@ -151,6 +150,7 @@ impl Child {
         }
         let (reaped, at) = (wait_for(self.started.pid)?, os::now());
         self.totals.usage = reaped.usage;
+        self.totals.inherited_memory = os::peak_memory(std::process::id()).unwrap_or(0);
         Ok((reaped.status, at))
     }
 

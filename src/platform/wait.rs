@@ -1,4 +1,4 @@
-//! Reaping a child and learning what it used. Neither `std` nor `rustix` has the calls for that.
+//! Reaping a child and learning what it used. Neither `std` nor `rustix` has `wait4`.
 
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
@@ -58,18 +58,6 @@ fn wait4(pid: i32, options: i32) -> io::Result<Reaped> {
             return Err(error);
         }
     }
-}
-
-/// Returns the peak resident memory of this process in bytes. It may be called after a fork.
-pub(super) fn own_peak_memory() -> u64 {
-    // SAFETY: `rusage` holds only integers, so all zeros is a valid value, and the call only writes
-    // one through the pointer.
-    let usage = unsafe {
-        let mut usage = mem::zeroed();
-        libc::getrusage(libc::RUSAGE_SELF, &raw mut usage);
-        usage
-    };
-    convert(&usage).peak_memory
 }
 
 fn convert(usage: &libc::rusage) -> Usage {

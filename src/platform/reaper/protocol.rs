@@ -53,6 +53,8 @@ pub(super) struct StopCounting;
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(in crate::platform) struct Totals {
     pub(in crate::platform) usage: Usage,
+    /// The bytes of its parent's memory with which the program's peak began.
+    pub(in crate::platform) inherited_memory: u64,
     /// Whether a process of the run is still alive.
     pub(in crate::platform) has_orphans: bool,
 }

@@ -1,9 +1,12 @@
 //! The reaper process itself.
 
+use std::cell::OnceCell;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};
@@ -16,7 +19,7 @@ use crate::platform::invocation::Invocation;
 use crate::platform::os;
 use crate::platform::process::{Disposition, disposition};
 use crate::platform::process_info::Usage;
-use crate::platform::wait::{reap_ended, wait_for_any};
+use crate::platform::wait::{reap_ended, wait_for, wait_for_any};
 
 static CAN_SERVE: AtomicBool = AtomicBool::new(false);
 
@@ -39,12 +42,15 @@ fn serve() -> io::Result<()> {
     survive_stop_signals()?;
     os::become_reaper()?;
     launcher.send(&Ready)?;
+    let size_of_fork = OnceCell::new();
     loop {
         let (invocation, log) = launcher.receive_run()?;
+        let forked = invocation.is_measured.then(|| *size_of_fork.get_or_init(measure_fork));
+        let inherited_memory = forked.flatten().or_else(|| os::peak_memory(std::process::id()));
         let started: StartResult = start(&invocation, log).map_err(|cause| cause.to_string());
         launcher.send(&started)?;
         if let Ok(Started { pid, .. }) = started {
-            account_for(pid, &mut launcher)?;
+            account_for(pid, inherited_memory.unwrap_or(0), &mut launcher)?;
         }
     }
 }
@@ -54,7 +60,7 @@ fn serve() -> io::Result<()> {
 fn survive_stop_signals() -> io::Result<()> {
     for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGALRM, SIGUSR1, SIGUSR2] {
         if disposition(signal) == Disposition::Default {
-            signal_hook::flag::register(signal, std::sync::Arc::default())?;
+            signal_hook::flag::register(signal, Arc::default())?;
         }
     }
     Ok(())
@@ -70,15 +76,21 @@ fn start(invocation: &Invocation, log: OwnedFd) -> io::Result<Started> {
             return fork_and_exec(command);
         }
         let at = os::now();
-        let pid = command.spawn()?.id();
-        let inherited_memory = os::peak_memory(std::process::id()).unwrap_or(0);
-        Ok(Started { pid, at, inherited_memory })
+        Ok(Started { pid: command.spawn()?.id(), at })
     })
 }
 
+/// Returns the peak memory that the kernel reports for a forked program that does nothing. It
+/// cannot be calculated, since it depends on how the tool's file lies in the page cache.
+fn measure_fork() -> Option<u64> {
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", ""]).stdin(Stdio::null());
+    Some(wait_for(fork_and_exec(shell).ok()?.pid).ok()?.usage.peak_memory)
+}
+
 /// Reaps the program and its orphans, and tells the launcher what they used.
-fn account_for(program: u32, launcher: &mut Connection) -> io::Result<()> {
-    let mut totals = Totals::default();
+fn account_for(program: u32, inherited_memory: u64, launcher: &mut Connection) -> io::Result<()> {
+    let mut totals = Totals { inherited_memory, ..Totals::default() };
     let (status, at) = loop {
         let child = wait_for_any()?;
         totals.usage.add(child.usage);
