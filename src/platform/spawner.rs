@@ -79,11 +79,6 @@ impl KernelPeak {
 }
 
 impl Spawner {
-    #[allow(dead_code, clippy::unnecessary_wraps, reason = "its caller is about to use `default`")]
-    pub(crate) fn new(_will_measure: bool) -> io::Result<Self> {
-        Ok(Self::default())
-    }
-
     /// Starts a program whose standard output and error go to `log`.
     pub(crate) fn spawn(&self, invocation: &Invocation, log: &File) -> io::Result<Child> {
         let accepts = |mut counted: CountedReaper| {
