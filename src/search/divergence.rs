@@ -8,7 +8,7 @@ use super::cube::Cube;
 use super::process::Sample;
 
 /// A loss has diverged if it is this many times further from the best than an ordinary one is.
-const FENCE: f64 = 10.0;
+const FENCE: f64 = 30.0;
 /// Trials lie apart if their squared distance, per dimension, is more than this.
 const APART: f64 = 0.01;
 /// At most this many trials decide what is ordinary, which bounds the cost in a long search.

@@ -12,7 +12,7 @@ use super::process::{GaussianProcess, Sample, Treatment, Warped};
 /// With fewer good trials than this, the failed ones join them in a single model.
 const LEAST_GOOD: usize = 4;
 
-const LOSSES: Treatment = Treatment { warpings, outlier_deviations: 2.5 };
+const LOSSES: Treatment = Treatment { warpings, outlier_deviations: 3.0 };
 /// A failure is 1 and a success is 0.
 const FAILURES: Treatment = Treatment { warpings: unwarped, outlier_deviations: f64::INFINITY };
 
