@@ -17,7 +17,8 @@ use crate::slurm::submit::request::RemoteJob;
 /// The number of tasks that share a search, unless `pool` or `-j` gives one.
 const DEFAULT_POOL: usize = 4;
 
-/// Gives each search that goes to Slurm a pool, which starts with its unfinished runs or else with a new one.
+/// Gives each search that goes to Slurm a pool. The pool starts with the unfinished runs of the
+/// search, or else with the first run of a new trial.
 pub(super) fn add_pools(
     catalog: &Catalog,
     workload: &mut Workload,

@@ -189,8 +189,9 @@ impl Searcher {
 
     /// The jobs of the trials' runs that are unfinished and free.
     fn jobs_left(&self, busy: &HashSet<RunName>) -> impl Iterator<Item = Job> {
-        let open = self.trials.made.iter().filter(|trial| !trial.score().is_pruned());
-        let runs = open.flat_map(|trial| trial.runs.iter().zip(&trial.scores));
+        let open =
+            self.trials.made.iter().enumerate().filter(|(index, _)| !self.is_stopped(*index));
+        let runs = open.flat_map(|(_, trial)| trial.runs.iter().zip(&trial.scores));
         let left = runs.filter(|(run, score)| {
             **score == Score::UnderWay
                 && !busy.contains(&run.name)
@@ -223,10 +224,13 @@ impl Searcher {
 
     /// Whether `run` belongs to a trial that was stopped early.
     pub(super) fn has_pruned(&self, run: &RunName) -> bool {
-        self.trials.place_of(run).is_some_and(|(trial, _)| {
-            self.trials.made[trial].score().is_pruned()
-                || self.pruner.as_ref().is_some_and(|pruner| pruner.has_stopped(trial))
-        })
+        self.trials.place_of(run).is_some_and(|(trial, _)| self.is_stopped(trial))
+    }
+
+    /// Whether a trial was stopped early, or is being stopped and has no record of it yet.
+    fn is_stopped(&self, trial: usize) -> bool {
+        self.trials.made[trial].score().is_pruned()
+            || self.pruner.as_ref().is_some_and(|pruner| pruner.has_stopped(trial))
     }
 
     pub(super) fn started(&mut self, run: &RunName) {

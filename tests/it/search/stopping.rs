@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{best, declaration};
-use crate::support::{Project, has};
+use crate::support::{Project, has, wait_until};
 
 /// The declared `x = 0` has the lowest curve. While the file `wait` exists, others wait to be pruned.
 const CURVES: &str = r#"report() { for step in $(seq $1 $2); do echo "{\"step\": $step, \"loss\": $3}"; done >> metrics.jsonl; }
@@ -39,6 +39,28 @@ fn a_pruning_holds_only_for_its_objective() {
         project.ok("run").says(&["redoing 2 runs", "2 done, 1 skipped"]);
         assert_eq!(best(&project, ""), json!({"x": 2}));
     }
+}
+
+#[test]
+fn a_slot_that_frees_while_a_trial_is_being_stopped_does_not_hang() {
+    // The second trial's last run ends while the third trial's first run is slow to stop.
+    let project = Project::new(
+        "[groups.tune]\nargs = ['{x}', '{seed}']\nparams.x = 0\nsweep.grid.seed = '0..2'\n\
+         search = { minimize = 'loss', trials = 3, stop-early = true, params.x = [0, 1, 2] }",
+    )
+    .script(
+        r#"report() { for step in $(seq 0 $1); do echo "{\"step\": $step, \"loss\": $2}"; done >> metrics.jsonl; }
+        [ $1 = 0 ] && { report 26 1; exit; }
+        ln -s $1 "$W/second" 2> /dev/null
+        if [ $1 = $(readlink "$W/second") ]; then [ $2 = 1 ] && await stopping; report 26 1; exit; fi
+        trap 'touch "$W/stopping"; await release; exit' INT
+        report 9 2; await never"#,
+    );
+    let launcher = project.start("run -j2");
+    wait_until("the third trial is told to stop", || project.exists("stopping"));
+    wait_until("the second trial is done", || project.labels("--state done").len() == 4);
+    project.release();
+    launcher.finish().exits(0).says(&["5 runs in", "4 done, 1 stopped"]);
 }
 
 /// A search of `time`, which each run reports as its `x`. The declared `x = 1` is the best.
