@@ -88,18 +88,17 @@ fn a_lagging_trial_is_interrupted_and_never_wins() {
 /// Runs a search of `n` in which `n = 1` does `cheat` and `n = 2` does `honest`, and checks that
 /// the honest trial wins.
 #[track_caller]
-fn honest_trial_wins(objective: &str, more: &str, cheat: &str, honest: &str) -> Project {
-    let project = Project::new(&format!(
-        "[groups.tune]\nargs = ['{{n}}']\nsearch = {{ {objective}, trials = 2, params.n = [1, 2] }}\n{more}"
-    ))
-    .script(&format!("if [ $1 = 1 ]; then {cheat}; else {honest}; fi"));
+fn honest_trial_wins(objective: &str, more: &str, cheat: &str, honest: &str) {
+    // Which trial comes first must not matter.
     for first in [1, 2] {
-        // Which trial is read first must not matter.
-        let folder = format!("--output-dir first{first} --config params.n={first}");
-        project.ok(&format!("run {folder}")).says(&["with n=2"]);
-        assert_eq!(best(&project, &folder), json!({"n": 2}));
+        let project = Project::new(&format!(
+            "[groups.tune]\nargs = ['{{n}}']\nparams.n = {first}\nsearch = {{ {objective}, trials = 2, params.n = [1, 2] }}\n{more}"
+        ))
+        .script(&format!("if [ $1 = 1 ]; then {cheat}; else {honest}; fi"));
+        let stderr = project.ok("run").stderr;
+        assert!(stderr.trim_end().ends_with("with n=2"), "{stderr}");
+        assert_eq!(best(&project, ""), json!({"n": 2}));
     }
-    project
 }
 
 #[test]
