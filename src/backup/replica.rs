@@ -11,8 +11,10 @@ use super::bucket::Bucket;
 use super::fault::{Fault, FaultKind, Result};
 use crate::manifest::top::Backup;
 use crate::model::RunName;
+use crate::model::reporting::MetricSources;
 use crate::store::Store;
 use crate::store::aside::Aside;
+use crate::store::metrics::rows;
 use crate::store::run_dir::{LOG, METRICS, PARAMS, RECORD};
 
 enum Destination {
@@ -53,11 +55,18 @@ impl Replica {
     }
 
     /// Returns the files to copy, with the record last, and the names of all that may hold metrics.
-    fn files(&self, name: &RunName) -> (Vec<String>, Vec<String>) {
+    /// `declared` is what the manifest says today, which may name files that the record does not.
+    fn files(
+        &self,
+        name: &RunName,
+        declared: Option<&MetricSources>,
+    ) -> (Vec<String>, Vec<String>) {
         let dir = self.store.run(name);
-        let sources = dir.record().map(|record| record.recipe.metrics.clone()).unwrap_or_default();
+        let recorded = dir.record().map(|record| record.recipe.metrics.clone()).unwrap_or_default();
+        let sources = declared.map(|declared| declared.over(&recorded)).unwrap_or(recorded);
+        let named = sources.file().into_iter().chain(sources.rows_file());
         let metrics: Vec<_> =
-            METRICS.into_iter().chain(sources.file()).chain([LOG]).map(str::to_owned).collect();
+            METRICS.into_iter().chain(named).chain([LOG]).map(str::to_owned).collect();
         let needs_log = sources.reads_output() || !sources.series.is_empty();
         let all = dir.files().into_iter().map(|path| path.to_string_lossy().into_owned());
         let mut files: Vec<_> = all
@@ -65,6 +74,7 @@ impl Replica {
                 file == PARAMS
                     || file == RECORD
                     || metrics.contains(file) && (file != LOG || needs_log)
+                    || rows::are_read_from(&sources, file)
                     || self.include.is_match(file) && !file.starts_with("exp.claim")
             })
             .collect();
@@ -73,9 +83,13 @@ impl Replica {
     }
 
     /// Returns the run's files that are missing or differ in the replica, and how many are current.
-    pub(crate) fn compare(&mut self, name: &RunName) -> Result<(Vec<String>, usize)> {
+    pub(crate) fn compare(
+        &mut self,
+        name: &RunName,
+        declared: Option<&MetricSources>,
+    ) -> Result<(Vec<String>, usize)> {
         let (mut lacking, mut current) = (Vec::new(), 0);
-        for file in self.files(name).0 {
+        for file in self.files(name, declared).0 {
             if self.has(name, &file)? {
                 current += 1;
             } else {
@@ -97,7 +111,7 @@ impl Replica {
         let dir = self.store.run(name);
         let version =
             || dir.record().map(|record| (record.id, record.params, record.attempts.len()));
-        let (before, (files, metrics)) = (version(), self.files(name));
+        let (before, (files, metrics)) = (version(), self.files(name, None));
         let copied = lacking.unwrap_or(&files);
         let has_record = copied.iter().any(|file| file == RECORD);
         if has_record && self.remove(name, RECORD)? {

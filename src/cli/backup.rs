@@ -31,7 +31,8 @@ impl Args {
         let (mut copied, mut current, mut left_out) = (0, 0, 0);
         for entry in catalog.select(&self.select.query())?.iter().filter(|entry| entry.is_stored())
         {
-            let (lacking, present) = replica.compare(&entry.name).map_err(failed)?;
+            let declared = entry.declaration.as_ref().map(|declared| &declared.recipe.metrics);
+            let (lacking, present) = replica.compare(&entry.name, declared).map_err(failed)?;
             (copied, current) = (copied + lacking.len(), current + present);
             if self.dry_run {
                 output::lines(

@@ -195,6 +195,19 @@ fn a_folder_backup_follows_runs_and_catches_up() {
 }
 
 #[test]
+fn a_backup_has_the_files_of_rows_and_metrics_even_if_those_are_declared_later() {
+    let declare = |keys: &str| format!("backup.url = '../copy'\n[groups.main]\n{keys}");
+    let project = Project::new(&declare("rows = { from = 'out.csv', keys = ['n'] }"))
+        .script(r"printf 'n,ns\n1,5\n' > out.csv; echo 'RESULT n=2 ns=6'; echo '{}' > late.json");
+    let copied = || project.sh("cd ../copy/main/default; LC_ALL=C ls").stdout;
+    project.ok("run");
+    assert_eq!(copied(), "exp.params.json\nexp.run.json\nout.csv\n");
+    project.declare(&declare("metrics = 'late.json'\nrows = { from = 'stdout', keys = ['n'] }"));
+    project.ok("backup").says(&["2 files"]);
+    assert_eq!(copied(), "exp.log\nexp.params.json\nexp.run.json\nlate.json\nout.csv\n");
+}
+
+#[test]
 fn a_bucket_that_stumbles_is_tried_again() {
     let server = Slack::start(&[(503, ""), (429, "")]);
     let project = Project::new("backup.url = 'gs://b/p'\n[groups.main]")
