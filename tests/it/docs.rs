@@ -211,10 +211,11 @@ fn manifest_keys() -> Vec<String> {
             Some((table, choices.captures(&error)?[1].to_owned()))
         });
         let Some((table, names)) = refusal else { continue };
-        // Groups and experiments repeat the keys of the top table, which are looked into once.
-        let is_layer = names.contains("`bin`");
+        // Each kind of table is looked into once, since some can hold themselves. Groups and
+        // experiments count as one kind with the top table, whose keys they repeat.
+        let kind = if names.contains("`bin`") { "settings" } else { &names };
         for name in names.split('`').skip(1).step_by(2) {
-            if !is_layer || seen.insert(name.to_owned()) {
+            if seen.insert((kind.to_owned(), name.to_owned())) {
                 keys.push(format!("{table}{name}"));
                 tables.push_back(format!("{table}{name}."));
             }
