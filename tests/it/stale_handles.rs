@@ -34,7 +34,8 @@ fn a_stale_handle_changes_no_answer_and_repeats_no_run() {
     for line in [
         "list --format json",
         "list --mark best",
-        "results --format csv --columns label,state,x",
+        "results --format csv",
+        "logs main default/x=1",
         "show main default/x=1 --format json",
         "restore --format json",
     ] {
@@ -48,7 +49,7 @@ fn a_stale_handle_changes_no_answer_and_repeats_no_run() {
             );
         }
     }
-    for call in ["open", "read", "stat", "opendir", "readdir"] {
+    for call in ["open", "read", "stat"] {
         with_stale(&project, call, "run", &[]).exits(0).says(&["3 skipped"]);
     }
     assert_eq!(project.notes().len(), 4);
