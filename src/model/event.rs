@@ -40,7 +40,6 @@ pub(crate) enum Event {
     /// A note about the launch as a whole, such as that it is stopping.
     Remark(String),
     /// An error that fails the launch but belongs to no run, as when a search gives up.
-    #[allow(dead_code, reason = "searches are about to send it")]
     Failed(Error),
 }
 
@@ -63,6 +62,7 @@ pub(crate) enum Skip {
     Replaced,
     /// Another process holds the run. The text says which.
     Held(String),
+    /// The run is queued or running on a scheduler.
     Scheduled {
         state: State,
         scheduler: &'static str,
