@@ -40,7 +40,7 @@ fn all_pages() -> impl Iterator<Item = &'static Page> {
 
 fn with_page(command: Command, page: &Page) -> Command {
     let is_shown = |flag: &Arg| match flag.get_long() {
-        Some(long) => long == "help" || page.short_flags.contains(&long),
+        Some(long) => page.short_flags.contains(&long),
         None => !flag.is_last_set(),
     };
     let mut examples = format!("{GREEN}Examples:{GREEN:#}");
