@@ -18,7 +18,6 @@ mod names;
 pub(crate) mod packages;
 pub(crate) mod program;
 pub(crate) mod resources;
-#[allow(dead_code)]
 pub(crate) mod search;
 pub(crate) mod settings;
 pub(crate) mod slurm;
@@ -39,6 +38,7 @@ use top::{Top, TopTable};
 
 use crate::error::{Error, IoContext, Result};
 use crate::formats;
+use crate::params::node::Node;
 use crate::params::toml;
 
 /// The command-line flags that decide which files are read, beside those that always are.
@@ -75,9 +75,35 @@ impl Manifest {
         let machine =
             machine::tables(&packages.root, &declared, &options.configs, &options.presets)?;
 
+        Self::of_tables(packages, &declared, &machine, options)
+    }
+
+    /// Makes a manifest whose only declarations are those of `table`, as for a bench that no
+    /// manifest declares. The machine's settings apply, but not those for groups.
+    #[allow(dead_code)]
+    pub(crate) fn of_table(
+        packages: Packages,
+        table: &Node,
+        options: &LoadOptions,
+    ) -> Result<Self> {
+        let declared = [TopTable::read(table, Layer::Workspace, None)?];
+        let mut machine =
+            machine::tables(&packages.root, &declared, &options.configs, &options.presets)?;
+        for table in &mut machine {
+            table.groups.clear();
+        }
+        Self::of_tables(packages, &declared, &machine, options)
+    }
+
+    fn of_tables(
+        packages: Packages,
+        declared: &[TopTable],
+        machine: &[TopTable],
+        options: &LoadOptions,
+    ) -> Result<Self> {
         let mut top = Top::default();
         let mut fallback = Settings::default();
-        for table in declared.iter().chain(&machine) {
+        for table in declared.iter().chain(machine) {
             top.apply(table)?;
             // A package's settings are applied to a scratch value, so that a mistake in an unused
             // table is found too.
@@ -85,7 +111,7 @@ impl Manifest {
             let settings = if table.package.is_none() { &mut fallback } else { &mut unused };
             settings.apply_all(&table.settings, table.layer)?;
         }
-        let groups = groups::read(&packages, &declared, &machine)?;
+        let groups = groups::read(&packages, declared, machine)?;
         let output_dir = match &options.output_dir {
             Some(dir) => std::path::absolute(dir).cannot("find", dir)?,
             None => packages.root.join(top.output_dir.as_deref().unwrap_or(Path::new("results"))),
