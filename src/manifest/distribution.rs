@@ -64,8 +64,9 @@ pub(super) fn read_axis(node: &Node, finder: &FileFinder<'_>) -> Result<Axis> {
             };
             Ok(Axis::List(values.iter().map(value).collect::<Result<_>>()?))
         }
-        Item::Scalar(Value::String(text)) => axis::glob_of(text)
-            .map_or_else(|| Axis::parse(text), |glob| finder.axis(glob))
+        Item::Scalar(Value::String(text)) => finder
+            .axis(text)
+            .unwrap_or_else(|| Axis::parse(text))
             .map_err(|error| error.at(&node.place)),
         _ => Err(node
             .expected("a list, or a string such as \"0..5\"")
@@ -77,7 +78,7 @@ pub(super) fn read_distribution(node: &Node, finder: &FileFinder<'_>) -> Result<
     const FORMS: &str = "draw from a list, \"uniform(low, high)\", \"loguniform(low, high)\" with positive ends, or \"randint(low, high)\"";
     let text = node.scalar().and_then(Value::as_str).unwrap_or_default();
     let Some((name, arguments)) = axis::call(text)
-        .filter(|(name, _)| !["range", "linspace", "logspace", "files"].contains(name))
+        .filter(|(name, _)| !["range", "linspace", "logspace", "files", "commits"].contains(name))
     else {
         return read_axis(node, finder).map(Distribution::Choice);
     };

@@ -1,13 +1,14 @@
-//! Lists the files of a `files(GLOB)` axis.
+//! Looks up the axes whose values come from the workspace: `files(GLOB)` and `commits(RANGE)`.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::commits;
 use crate::error::{Error, Result, shown};
 use crate::formats::glob;
-use crate::params::axis::{Axis, FileList};
+use crate::params::axis::{self, Axis, FileList};
 
 /// Lists each glob once, however many experiments sweep it.
 pub(crate) struct FileFinder<'a> {
@@ -20,7 +21,14 @@ impl<'a> FileFinder<'a> {
         Self { workspace, found: RefCell::default() }
     }
 
-    pub(crate) fn axis(&self, glob: &str) -> Result<Axis> {
+    /// Returns the values of `files(…)` or `commits(…)`, and `None` for any other `text`.
+    pub(crate) fn axis(&self, text: &str) -> Option<Result<Axis>> {
+        let range = text.trim().strip_prefix("commits(").and_then(|rest| rest.strip_suffix(')'));
+        let commits = range.map(|arguments| commits::axis(self.workspace, arguments));
+        commits.or_else(|| Some(self.files(axis::glob_of(text)?)))
+    }
+
+    fn files(&self, glob: &str) -> Result<Axis> {
         if let Some(files) = self.found.borrow().get(glob) {
             return Ok(Axis::Files(Arc::clone(files)));
         }

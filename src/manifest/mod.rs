@@ -7,6 +7,7 @@
 //! here expands a sweep; `plan` does that.
 
 pub(crate) mod analysis;
+mod commits;
 pub(crate) mod distribution;
 mod experiment;
 pub(crate) mod files;

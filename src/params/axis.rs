@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::literal;
 use crate::error::{Error, Result};
 
-const FORMS: &str = "an axis is a list, \"0..5\", \"1..=5\", \"range(start, end, step)\", \"linspace(first, last, count)\", \"logspace(first, last, count)\" or \"files(GLOB)\"";
+const FORMS: &str = "an axis is a list, \"0..5\", \"1..=5\", \"range(start, end, step)\", \"linspace(first, last, count)\", \"logspace(first, last, count)\", \"files(GLOB)\" or \"commits(RANGE)\"";
 /// Generated numbers keep this many significant digits: enough for anything that a person types,
 /// and few enough to drop rounding noise.
 const DIGITS: i32 = 12;

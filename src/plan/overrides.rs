@@ -10,7 +10,7 @@ use crate::formats::ParamsFile;
 use crate::manifest::files::FileFinder;
 use crate::manifest::settings::Layer;
 use crate::model::recipe::REPEAT;
-use crate::params::axis::{self, Axis};
+use crate::params::axis::Axis;
 use crate::params::literal::ParamKind;
 use crate::params::node::{Assignment, check_key};
 use crate::params::{Key, Params, argument, flatten, is_within, overlap, spelling};
@@ -53,7 +53,7 @@ pub(crate) struct Flag {
     is_new: bool,
     is_sweep: bool,
     place: Place,
-    /// The files that a `files()` sweep has matched.
+    /// The values of a `files()` or `commits()` sweep, once they have been looked up.
     files: Option<Axis>,
 }
 
@@ -208,14 +208,12 @@ impl Overrides {
         });
     }
 
-    /// Returns a copy in which each `files()` sweep has listed its files.
+    /// Returns a copy in which each `files()` or `commits()` sweep has looked up its values.
     pub(crate) fn with_files(&self, finder: &FileFinder<'_>) -> Result<Self> {
         let mut overrides = self.clone();
         for flag in overrides.flags.iter_mut().filter(|flag| flag.is_sweep) {
-            flag.files = axis::glob_of(&flag.text)
-                .map(|glob| finder.axis(glob))
-                .transpose()
-                .map_err(|error| error.at(&flag.place))?;
+            flag.files =
+                finder.axis(&flag.text).transpose().map_err(|error| error.at(&flag.place))?;
         }
         Ok(overrides)
     }

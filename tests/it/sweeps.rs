@@ -239,3 +239,45 @@ fn a_sweeps_size_is_what_its_algebra_says() {
     };
     runner(40).run(&sweep().prop_filter("small", |(_, size)| *size < 3000), law).unwrap();
 }
+
+#[test]
+fn commits_are_an_axis_along_the_first_parents() {
+    let project =
+        Project::new("[groups.g]\ncommand = ['true']\nsweep.grid.commit = 'commits(v1..HEAD)'");
+    project.refuses("list", &["cannot list the commits of `v1..HEAD`"]);
+    project.commit();
+    let git = "git -c user.name=test -c user.email=test@example.org";
+    let hashes = project.sh(&format!(
+        "git tag v1; git branch side
+         for n in 1 2 3 4; do {git} commit -q --allow-empty -m $n; git rev-parse HEAD; done
+         git checkout -q side; {git} commit -q --allow-empty -m side; git checkout -q trunk
+         {git} merge -q --no-ff -m merge side; git rev-parse HEAD"
+    ));
+    let all: Vec<_> = hashes.stdout.lines().map(|hash| &hash[..12]).collect();
+    let commits = |flags: &str| -> Vec<String> {
+        let rows = project.rows(&format!("list {flags}"));
+        rows.iter().map(|row| row["params"]["commit"].as_str().unwrap().to_owned()).collect()
+    };
+    assert_eq!(commits(""), all);
+    assert_eq!(commits("--sweep 'commit=commits(v1..HEAD, 3)'"), [all[0], all[2], all[4]]);
+    assert_eq!(commits("--sweep 'commit=commits(v1..HEAD, 1)'"), [all[4]]);
+    assert_eq!(commits("--sweep 'commit=commits(v1..HEAD, 9)'"), all);
+    for (arguments, cause) in [
+        ("v2..HEAD", "cannot list the commits of `v2..HEAD`"),
+        ("--all", "cannot list the commits"),
+        ("HEAD..v1", "has no commits"),
+        ("v1..HEAD, 0", "not a number of commits"),
+    ] {
+        project.refuses(&format!("list --sweep 'commit=commits({arguments})'"), &[cause]);
+    }
+
+    project.sh("git clone -q --depth 2 file://$PWD ../shallow");
+    let shallow = "list --manifest-path ../shallow/Cargo.toml";
+    project.refuses(shallow, &["shallow", "--unshallow"]);
+    project.edit("../shallow/Cargo.toml", "v1..HEAD", "HEAD");
+    project.refuses(shallow, &["lacks the start of `HEAD`"]);
+
+    project.ok("run");
+    project.sh("rm -rf .git Cargo.toml");
+    assert_eq!(commits("--output-dir results"), all);
+}
