@@ -171,8 +171,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
             draws.iter().find(|draw| layer == Layer::Sweep.name() && overlap(&draw.key, key));
         let layer = draw.map_or(layer, |_| "search".to_owned());
         let parameter = documented.iter().find(|parameter| parameter.key == key);
-        let value =
-            draw.map_or_else(|| cell(&values, as_text), |draw| draw.from.to_string().into());
+        let value = draw.map_or_else(|| cell(&values, as_text), |draw| draw.to_string().into());
         vec![
             experiment.group.as_str().into(),
             experiment.name.as_str().into(),

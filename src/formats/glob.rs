@@ -75,7 +75,7 @@ pub(crate) fn list(folder: &Path, glob: &str) -> Result<GlobMatches> {
         .filter_map(|folder| compile(folder).ok())
         .collect();
     let with_hidden = glob.split('/').any(|part| part.starts_with('.'));
-    Walk {
+    GlobWalk {
         folder,
         depth: if glob.contains("**") { usize::MAX } else { glob.split('/').count() },
         is_seen: &|path| with_hidden || !is_hidden(path),
@@ -91,7 +91,7 @@ pub(crate) fn below(folder: &Path) -> Result<Vec<String>> {
     let is_cache = |path: &Path| is_hidden(path) && path.join(CACHE_TAG).exists();
     let is_seen =
         |path: &Path| !path.ends_with(".git") && !path.ends_with(FINDER_FILE) && !is_cache(path);
-    let walk = Walk {
+    let walk = GlobWalk {
         folder,
         depth: usize::MAX,
         is_seen: &is_seen,
@@ -121,7 +121,7 @@ fn is_generated(folder: &Path) -> bool {
 }
 
 /// A walk through a folder that follows symlinks, and does not enter generated folders.
-struct Walk<'a> {
+struct GlobWalk<'a> {
     folder: &'a Path,
     depth: usize,
     /// Whether a file or folder is looked at. It gets the whole path.
@@ -132,7 +132,7 @@ struct Walk<'a> {
     is_wanted_folder: &'a dyn Fn(&Path) -> bool,
 }
 
-impl Walk<'_> {
+impl GlobWalk<'_> {
     fn run(&self) -> Result<GlobMatches> {
         let is_entered = |entry: &DirEntry| {
             entry.depth() == 0

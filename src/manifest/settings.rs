@@ -262,11 +262,6 @@ impl Settings {
     }
 }
 
-#[allow(dead_code)]
-pub(super) fn template(node: &Node) -> Result<Template> {
-    node.template()
-}
-
 pub(super) fn expression(node: &Node) -> Result<Expression> {
     Expression::parse(&node.string()?, &node.place)
 }

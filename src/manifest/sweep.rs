@@ -5,9 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use super::distribution::Distribution;
-use super::distribution::read_axis;
-pub(super) use super::distribution::read_distribution;
+use super::distribution::{Distribution, read_axis, read_distribution};
 use super::files::FileFinder;
 use super::search::Search;
 use crate::error::{Place, Result};
@@ -92,7 +90,6 @@ impl Sweep {
     }
 
     /// Returns what may have been misread anywhere in the sweep, and the files that cannot be read.
-    #[allow(dead_code)]
     pub(crate) fn warnings(&self) -> Vec<String> {
         let inner: Vec<_> = match &self.form {
             Form::Product(parts) | Form::Chain(parts) => {

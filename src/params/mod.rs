@@ -15,6 +15,7 @@ mod methods;
 pub(crate) mod node;
 mod powers;
 pub(crate) mod quantity;
+pub(crate) mod slug;
 pub(crate) mod spelling;
 pub(crate) mod template;
 mod tokens;

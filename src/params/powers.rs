@@ -28,7 +28,7 @@ pub(super) fn power(base: &Dynamic, exponent: &Dynamic) -> Result<Dynamic, Error
 /// Rewrites each `**` as a call of `POWER`. An invalid expression stays invalid.
 pub(super) fn rewrite(source: &str) -> String {
     let tokens = tokens::split(source);
-    let mut rest = Remaining(&tokens);
+    let mut rest = TokenCursor(&tokens);
     let mut code = String::new();
     while !rest.0.is_empty() {
         code += &rest.up_to_closing();
@@ -37,9 +37,9 @@ pub(super) fn rewrite(source: &str) -> String {
 }
 
 /// The tokens that are yet to be rewritten.
-struct Remaining<'a>(&'a [Token<'a>]);
+struct TokenCursor<'a>(&'a [Token<'a>]);
 
-impl<'a> Remaining<'a> {
+impl<'a> TokenCursor<'a> {
     /// Takes the next token after any spaces, if it is `wanted`.
     fn take(&mut self, wanted: impl Fn(Token<'_>) -> bool) -> Option<Token<'a>> {
         let index = self.0.iter().position(|token| token.kind != TokenKind::Space)?;
@@ -68,7 +68,7 @@ impl<'a> Remaining<'a> {
     fn power(&mut self) -> Option<String> {
         let base = self.operand()?;
         let is_star = |token: Token<'_>| token.text == "*";
-        let mut after = Remaining(self.0);
+        let mut after = TokenCursor(self.0);
         if after.take(is_star).is_none() || !after.0.first().copied().is_some_and(is_star) {
             return Some(base);
         }

@@ -6,10 +6,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::label;
 use crate::model::recipe::Recipe;
 use crate::params::axis::Axis;
-use crate::params::{Key, is_within};
+use crate::params::{Key, is_within, slug};
 use crate::text::digest;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -55,7 +54,7 @@ impl FileLabels {
     pub(crate) fn spell(&self, name: &str, value: &Value) -> String {
         let root = self.roots.iter().find(|(key, _)| is_within(name, key));
         let Some(((key, root), whole)) = root.zip(value.as_str()) else {
-            return label::value(value);
+            return slug::value(value);
         };
         let path = match whole.strip_prefix(root) {
             Some(below) => below,
@@ -64,13 +63,13 @@ impl FileLabels {
                 whole.rsplit('/').next().unwrap_or(whole)
             }
             None if **key != *name && !whole.contains('/') => whole,
-            None => return label::value(value),
+            None => return slug::value(value),
         };
         let safe = |part: &str| {
             let is_unsafe = ["", ".", "..", "{workspace}"].contains(&part)
                 || part.starts_with("exp.")
                 || part.contains(char::is_control);
-            if is_unsafe { label::hashed(&part.replace('.', "_"), part) } else { part.to_owned() }
+            if is_unsafe { slug::hashed(&part.replace('.', "_"), part) } else { part.to_owned() }
         };
         let mark = if self.twins.contains(whole) {
             format!("~{}", digest(path, 6))
