@@ -53,7 +53,8 @@ fn name_at_end(text: &str, is_first: bool) -> Option<&str> {
 /// Removes a value's quotes, the parting after it, and any remark after a number.
 fn tidy(value: &str) -> &str {
     let value = value.trim().trim_end_matches([',', ';', '|', ' ', '\t']);
-    let value = value.strip_suffix(" -").unwrap_or(value);
+    // Keras parts pairs with a dash, and `{:?}` closes a struct with a brace.
+    let value = value.strip_suffix(" -").or(value.strip_suffix(" }")).unwrap_or(value);
     if let Some((quoted, _)) = value.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')) {
         return quoted;
     }
@@ -171,7 +172,7 @@ pub(crate) fn read(
 /// Returns the pairs in a line of a file, where a lone pair's name is all that stands before it.
 pub(super) fn in_file_line(line: &str) -> Vec<(&str, &str)> {
     let pairs = in_line(line);
-    let sign = if line.contains('=') { '=' } else { ':' };
+    let sign = ["=", ": "].into_iter().find(|sign| line.contains(sign)).unwrap_or(":");
     match (pairs.len(), line.split_once(sign)) {
         (1, Some((name, value))) => vec![(name.trim().trim_matches('"'), tidy(value))],
         (0, Some((name, value)))

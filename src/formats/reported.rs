@@ -44,6 +44,9 @@ impl ReportedFormat {
                 Self::Pairs
             }
             _ if lines.windows(2).any(|two| starts_table(two[0], two[1])) => Self::Table,
+            _ if matches!(lines[..], [header, row, ..] if is_delimited_alike(header, row)) => {
+                Self::Table
+            }
             _ if lines.iter().any(|line| has_signs(line)) && !has_commented_header(text) => {
                 Self::Pairs
             }
@@ -86,6 +89,16 @@ fn starts_table(header: &str, row: &str) -> bool {
         || is_table(header.split_whitespace().collect(), row.split_whitespace().collect());
     !has_signs(header)
         && ([',', ';', '\t', '|'].into_iter().any(by) || !has_signs(row) && by_spaces())
+}
+
+/// Whether two lines have as many cells between one delimiter, and at most one of them has signs.
+/// A table may have `=` in its names, as in `recall(k=5)`, or in its cells.
+fn is_delimited_alike(header: &str, row: &str) -> bool {
+    let is_shared = |delimiter| {
+        header.contains(delimiter)
+            && header.matches(delimiter).count() == row.matches(delimiter).count()
+    };
+    [',', ';', '\t'].into_iter().any(is_shared) && !(has_signs(header) && has_signs(row))
 }
 
 /// Whether `text` has a list of mappings, or a name with an indented mapping below it.

@@ -1,4 +1,4 @@
-//! What a spreadsheet's cell means.
+//! Tells what a table's cell holds, and reads numbers whose decimal mark depends on the country.
 
 use serde_json::Value;
 
@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::formats::bare::{self, may_be_thousands};
 use crate::params::literal;
 
-/// Which marks the file is seen to use for decimals.
+/// The marks that a file is seen to use for decimals.
 pub(super) struct DecimalMarks {
     pub(super) point: bool,
     pub(super) comma: bool,
@@ -14,7 +14,8 @@ pub(super) struct DecimalMarks {
 }
 
 impl DecimalMarks {
-    /// `width` is the number of named columns.
+    /// Looks for `cells` whose mark can only be a decimal one. `width` is the number of named
+    /// columns.
     pub(super) fn survey<'a>(
         delimiter: u8,
         width: usize,

@@ -1,4 +1,4 @@
-//! Finding a table's delimiter, and its header among titles and comments.
+//! Finds a table's delimiter, and its header among titles and comments.
 
 use super::cell::{self, is_value};
 use super::row::{TableRow, split};
@@ -10,13 +10,14 @@ const SAMPLE: usize = 50;
 /// Tells whether a name is that of a parameter.
 type IsKnown<'a> = &'a dyn Fn(&str) -> bool;
 
+/// The row that is taken for the header.
 pub(super) struct HeaderRow {
     pub(super) index: usize,
-    /// The row after it might as well be the header.
+    /// The row after it could as well be the header.
     pub(super) is_doubtful: bool,
 }
 
-/// The first rows. Of the comments above them, only the last may be a header.
+/// Takes the first rows. Of the comments above them it keeps only the last, which may be a header.
 pub(super) fn sample(rows: &mut impl Iterator<Item = TableRow>) -> Vec<TableRow> {
     let mut sample: Vec<TableRow> = Vec::new();
     for row in rows {
@@ -59,7 +60,8 @@ fn has_spaces(row: &TableRow) -> bool {
     row.cells.iter().any(|cell| cell.contains(' '))
 }
 
-/// Whether the first of `rows` shows that it holds names: one is a parameter, or has only values below it.
+/// Whether the first of `rows` shows that it holds names: one of its cells is a parameter, or has a
+/// value below it.
 fn starts_with_names(rows: &[TableRow], is_known: IsKnown<'_>) -> bool {
     let Some((first, below)) = rows.split_first() else { return false };
     let is_name = |(column, name): (usize, &String)| {
@@ -69,6 +71,7 @@ fn starts_with_names(rows: &[TableRow], is_known: IsKnown<'_>) -> bool {
     !first.cells.iter().any(|cell| is_value(cell)) && first.cells.iter().enumerate().any(is_name)
 }
 
+/// Finds the header among the first rows, which may start with one comment.
 pub(super) fn find(sample: &[TableRow], is_known: IsKnown<'_>) -> HeaderRow {
     let Some((comment, rows)) = sample.split_first().filter(|(first, _)| first.is_comment) else {
         return below_titles(sample, is_known);
@@ -92,6 +95,7 @@ pub(super) fn find(sample: &[TableRow], is_known: IsKnown<'_>) -> HeaderRow {
     HeaderRow { index: 0, is_doubtful: !is_clear }
 }
 
+/// Finds the header below any titles, which are narrower than the table or read like sentences.
 fn below_titles(rows: &[TableRow], is_known: IsKnown<'_>) -> HeaderRow {
     let width = rows.iter().map(TableRow::filled).max().unwrap_or(0);
     let may_be_title = |row: &TableRow| {

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::cell::{self, DecimalMarks};
 use super::row::{TableRow, split};
-use super::survey::{RowKind, Survey};
+use super::survey::{RowKind, TableSurvey};
 use super::{header, spaces};
 use crate::formats::budget::{MAX_VALUES, ValueBudget};
 use crate::formats::{bare, printed};
@@ -63,7 +63,7 @@ impl<'a> ReportedTable<'a> {
             usize::MAX,
             sample.iter().flat_map(|row| &row.cells),
         );
-        let mut survey = Survey::new(&sample[start..]);
+        let mut survey = TableSurvey::new(&sample[start..], self.long_form().is_some());
         for row in sample.into_iter().skip(start).chain(rows).filter(|row| !row.is_comment) {
             if self.is_header(&row) {
                 survey.pass_header(&row);
@@ -80,7 +80,7 @@ impl<'a> ReportedTable<'a> {
                 )),
                 RowKind::OtherTable if self.names_keys(&row) => {
                     self.set_header(&row);
-                    survey = Survey::new(&[]);
+                    survey = TableSurvey::default();
                 }
                 RowKind::OtherTable => {
                     return self.note(format!(
@@ -159,7 +159,12 @@ impl<'a> ReportedTable<'a> {
     fn long_form(&self) -> Option<(usize, usize)> {
         let is_among =
             |names: &[&str], name: &str| names.iter().any(|it| it.eq_ignore_ascii_case(name));
-        let value = self.header.iter().position(|name| is_among(&VALUE_COLUMNS, name))?;
+        // Beside a column of other names, `score` is a metric like any other.
+        let has_metrics = self.header.iter().any(|name| name.eq_ignore_ascii_case("metric"));
+        let holds_values = |name: &Key| {
+            is_among(&VALUE_COLUMNS, name) || has_metrics && is_among(&["score", "result"], name)
+        };
+        let value = self.header.iter().position(holds_values)?;
         let name = self.header[..value].iter().rposition(|name| is_among(&NAME_COLUMNS, name))?;
         let sides = self.header.iter().filter(|name| is_among(&SIDE_COLUMNS, name)).count();
         let has_index = name > 0 && self.header[0].is_empty();
@@ -171,7 +176,7 @@ impl<'a> ReportedTable<'a> {
         &mut self,
         row: &TableRow,
         marks: &DecimalMarks,
-        survey: &Survey,
+        survey: &TableSurvey,
     ) -> Result<Vec<(Key, Value)>, String> {
         self.check_width(row)?;
         let long = self

@@ -45,6 +45,16 @@ pub(super) fn with_tabs(text: &str, is_known: &dyn Fn(&str) -> bool) -> Option<S
     let (index, header) = start.iter().enumerate().find_map(|(index, line)| {
         let mut names = names(line).filter(|_| !is_known(line.trim()))?;
         let first = words(start[index + 1..].iter().find(|line| is_data(line))?);
+        // In an aligned table, a name such as `time (s)` may hold single spaces.
+        let aligned: Vec<_> = line
+            .trim_start_matches(['#', '%'])
+            .split("  ")
+            .map(str::trim)
+            .filter(|name| !name.is_empty())
+            .collect();
+        if aligned.len() > 1 && aligned.len() == first.len() {
+            names = aligned;
+        }
         // R and pandas put a row's name or number before its cells, and give that no heading.
         let has_row_name = first[0].starts_with('"') || ["0", "1"].contains(&first[0]);
         if has_row_name && first.len() == names.len() + 1 {

@@ -19,16 +19,13 @@ fn is_among(words: &str, label: &str) -> bool {
     words.split(' ').any(|word| word == label)
 }
 
-pub(super) fn names_total(label: &str) -> bool {
-    is_among(TOTALS, label)
-}
-
-pub(super) fn names_statistic(label: &str) -> bool {
-    is_among(STATISTICS, label)
+/// Whether a row that starts with `label` may sum up others.
+pub(super) fn is_label(label: &str) -> bool {
+    is_among(TOTALS, label) || is_among(STATISTICS, label)
 }
 
 /// How sure it is that a row sums up others.
-pub(super) enum Evidence {
+pub(super) enum SummaryEvidence {
     /// Its label says so.
     Label,
     /// Its numbers are the sums of those above, which can also be chance.
@@ -36,10 +33,10 @@ pub(super) enum Evidence {
 }
 
 /// Judges whether `last` sums up the rows `above` it.
-pub(super) fn evidence(last: &TableRow, above: &[TableRow]) -> Option<Evidence> {
+pub(super) fn evidence(last: &TableRow, above: &[TableRow]) -> Option<SummaryEvidence> {
     let (column, label) = last.label().filter(|_| !above.is_empty())?;
-    if names_total(label) {
-        return Some(Evidence::Label);
+    if is_among(TOTALS, label) {
+        return Some(SummaryEvidence::Label);
     }
     let labels = || above.iter().filter_map(|row| row.cells.get(column));
     if cell::is_value(label) || above.len() < 2 || labels().any(|other| other == label) {
@@ -47,11 +44,11 @@ pub(super) fn evidence(last: &TableRow, above: &[TableRow]) -> Option<Evidence> 
     }
     let is_among_numbers = labels().all(|text| cell::is_numeric(text));
     let has_sums = is_sum_divided_by(1.0, last, above);
-    if names_statistic(label) {
+    if is_among(STATISTICS, label) {
         let has_means = is_sum_divided_by(above.len() as f64, last, above);
-        return (is_among_numbers || has_sums || has_means).then_some(Evidence::Label);
+        return (is_among_numbers || has_sums || has_means).then_some(SummaryEvidence::Label);
     }
-    (has_sums && (is_among_numbers || above.len() > 2)).then_some(Evidence::Sums)
+    (has_sums && (is_among_numbers || above.len() > 2)).then_some(SummaryEvidence::Sums)
 }
 
 /// Whether each number in `last` is the sum of its column divided by `divisor`. Columns that hold

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cell::{self, DecimalMarks};
 use super::column::{self, SweepColumn};
 use super::row::{TableRow, split};
-use super::summary::{self, Evidence};
+use super::summary::{self, SummaryEvidence};
 use super::{header, spaces};
 use crate::error::{Place, Result, Source, shown};
 use crate::formats::budget::{MAX_SWEEP_VALUES, ValueBudget};
@@ -90,11 +90,11 @@ impl SweepTable {
         let Some((last, above)) = self.body.split_last() else { return Ok(None) };
         let label = printable(&fit(last.label().unwrap_or_default().1, 40));
         match summary::evidence(last, above) {
-            Some(Evidence::Label) => Err(self
+            Some(SummaryEvidence::Label) => Err(self
                 .at(last)
                 .error(format!("the last row, `{label}`, is a total, which would become a run"))
                 .help("remove it; if it is a point, move it up")),
-            Some(Evidence::Sums) => Ok(Some(format!(
+            Some(SummaryEvidence::Sums) => Ok(Some(format!(
                 "{}: the last row, `{label}`, holds the sums of the rows above, and becomes a run; remove it if it is a total, or else move it up",
                 self.at(last)
             ))),

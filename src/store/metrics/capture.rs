@@ -6,7 +6,7 @@ use regex::bytes::{Captures, Regex};
 use serde_json::Value;
 
 use super::parts::Part;
-use super::sample::{Channel, STEP, Sample, as_step};
+use super::sample::{MetricSample, ReportChannel, STEP, as_step};
 use crate::formats::printed;
 use crate::model::reporting::MetricSources;
 use crate::params::Key;
@@ -62,7 +62,7 @@ impl Patterns {
     }
 
     /// Gives every match to `each`, in the order of the log.
-    pub(super) fn read(&self, log: &Path, parts: &[Part], each: &mut dyn FnMut(Sample)) {
+    pub(super) fn read(&self, log: &Path, parts: &[Part], each: &mut dyn FnMut(MetricSample)) {
         for part in parts.iter().filter(|_| !self.is_empty()) {
             let _ = log::for_each_line_within(log, part.bytes.clone(), |line| {
                 let text = line.plain();
@@ -81,14 +81,14 @@ impl Patterns {
 }
 
 impl Capture {
-    fn sample(&self, groups: &Captures<'_>, part: &Part) -> Sample {
+    fn sample(&self, groups: &Captures<'_>, part: &Part) -> MetricSample {
         let value = |found: regex::bytes::Match<'_>| -> Value {
             let text = crate::text::fit(&String::from_utf8_lossy(found.as_bytes()), 1000);
             printed::parse_number(text.trim()).unwrap_or_else(|| text.into())
         };
         let found = groups.get(self.group).unwrap_or_else(|| groups.get_match());
-        Sample {
-            rank: part.rank(Channel::Capture),
+        MetricSample {
+            rank: part.rank(ReportChannel::Capture),
             step: groups.name(STEP).and_then(|step| as_step(&value(step))),
             is_point: self.is_series,
             is_untyped: false,

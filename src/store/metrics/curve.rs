@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::sample::{MAX_NAMES, Rank, Sample, as_step};
+use super::sample::{MAX_NAMES, MetricSample, Rank, as_step};
 use crate::params::{Key, quantity};
 
 /// A metric's steps and values, sorted by step.
@@ -28,21 +28,21 @@ impl<'a> StepMetric<'a> {
     }
 
     /// Notes the metric's value at the step of `sample`, if that has both.
-    pub(super) fn learn(&mut self, sample: &Sample) {
+    pub(super) fn learn(&mut self, sample: &MetricSample) {
         if let Some((step, value)) = sample.step.zip(sample.get(self.name).and_then(as_step)) {
             self.at_step.insert((sample.rank.attempt, step.to_bits()), value);
         }
     }
 
     /// Sets the step of `sample` to the metric's value in it or at its step, where that is known.
-    pub(super) fn place(&self, sample: &mut Sample) {
+    pub(super) fn place(&self, sample: &mut MetricSample) {
         let learned = || self.at_step.get(&(sample.rank.attempt, sample.step?.to_bits())).copied();
         sample.step = sample.get(self.name).and_then(as_step).or_else(learned).or(sample.step);
     }
 }
 
 impl Curves {
-    pub(super) fn add(&mut self, sample: Sample) {
+    pub(super) fn add(&mut self, sample: MetricSample) {
         for (name, value) in sample.values.into_iter().filter(|_| sample.is_point) {
             let has_space = self.0.len() < MAX_NAMES || self.0.contains_key(&name);
             if let Some(value) = quantity::number(&value).filter(|_| has_space) {

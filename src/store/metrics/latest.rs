@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::sample::{MAX_NAMES, Rank, Sample};
+use super::sample::{MAX_NAMES, MetricSample, Rank};
 use crate::formats::printed::from_number;
 use crate::model::recent::Recent;
 use crate::params::{Key, Params};
@@ -22,7 +22,7 @@ pub(crate) struct Latest {
 }
 
 impl Latest {
-    pub(super) fn add(&mut self, mut sample: Sample) {
+    pub(super) fn add(&mut self, mut sample: MetricSample) {
         sample.take_step();
         for (name, value) in sample.values {
             match self.values.get(&name) {

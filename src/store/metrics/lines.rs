@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::json::{self, JsonRecord};
 use super::parts::Part;
-use super::sample::{Channel, Sample};
+use super::sample::{MetricSample, ReportChannel};
 use crate::store::log;
 use crate::{limits, text};
 
@@ -15,8 +15,8 @@ const MAX_STARTS: usize = 64;
 /// Reads the lines of one part of a file.
 pub(super) struct ObjectReader<'a> {
     part: &'a Part,
-    channel: Channel,
-    each: &'a mut dyn FnMut(Sample),
+    channel: ReportChannel,
+    each: &'a mut dyn FnMut(MetricSample),
     /// What has been read of an object that is printed over several lines.
     block: String,
     has_objects: bool,
@@ -25,7 +25,11 @@ pub(super) struct ObjectReader<'a> {
 }
 
 impl<'a> ObjectReader<'a> {
-    pub(super) fn new(part: &'a Part, channel: Channel, each: &'a mut dyn FnMut(Sample)) -> Self {
+    pub(super) fn new(
+        part: &'a Part,
+        channel: ReportChannel,
+        each: &'a mut dyn FnMut(MetricSample),
+    ) -> Self {
         Self {
             part,
             channel,
@@ -76,7 +80,7 @@ impl<'a> ObjectReader<'a> {
     fn give(&mut self, object: JsonRecord) {
         self.has_objects = true;
         self.problem = self.problem.take().or(object.problem);
-        (self.each)(Sample::point(self.part.rank(self.channel), object.values));
+        (self.each)(MetricSample::point(self.part.rank(self.channel), object.values));
     }
 
     fn abandon_block(&mut self) {
@@ -114,8 +118,8 @@ fn objects(line: &str, is_ended: bool) -> [Option<JsonRecord>; 2] {
 pub(super) fn read_text(
     text: &str,
     part: &Part,
-    channel: Channel,
-    each: &mut dyn FnMut(Sample),
+    channel: ReportChannel,
+    each: &mut dyn FnMut(MetricSample),
 ) -> Option<String> {
     let mut lines = ObjectReader::new(part, channel, each);
     text.split_inclusive('\n').for_each(|line| lines.read(line, line.ends_with('\n')));
@@ -126,14 +130,14 @@ pub(super) fn read_text(
 pub(super) fn read_file(
     path: &Path,
     parts: &[Part],
-    channel: Channel,
-    each: &mut dyn FnMut(Sample),
+    channel: ReportChannel,
+    each: &mut dyn FnMut(MetricSample),
 ) -> Option<String> {
     let mut problem = None;
     for part in parts {
         let mut lines = ObjectReader::new(part, channel, each);
         let read = log::for_each_line_within(path, part.bytes.clone(), |line| {
-            let text = if channel == Channel::Output { line.plain() } else { line.decoded() };
+            let text = if channel == ReportChannel::Output { line.plain() } else { line.decoded() };
             lines.read(&String::from_utf8_lossy(&text), line.is_ended);
         });
         problem = problem.or(lines.finish()).or(read.err().as_ref().and_then(unreadable));

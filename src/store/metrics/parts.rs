@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::time::SystemTime;
 
-use super::sample::{Channel, Rank};
+use super::sample::{Rank, ReportChannel};
 use crate::model::outcome::Outcome;
 use crate::model::record::Attempt;
 use crate::model::reporting::{Inherited, MetricSources};
@@ -30,7 +30,7 @@ impl Part {
         self.blended > 0
     }
 
-    pub(super) fn rank(&self, channel: Channel) -> Rank {
+    pub(super) fn rank(&self, channel: ReportChannel) -> Rank {
         Rank { attempt: self.attempt, channel, blended: self.blended }
     }
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::capture::Patterns;
 use super::curve::{Curve, Curves, StepMetric};
 use super::latest::Latest;
-use super::sample::{Channel, Rank, Sample};
+use super::sample::{MetricSample, Rank, ReportChannel};
 use super::{file, lines, parts};
 use crate::formats::printed::spell_non_finite;
 use crate::model::record::{Attempt, Record};
@@ -54,13 +54,13 @@ impl<'a> Reports<'a> {
     }
 
     /// Whether `sample` is one of the run's rows. The last of those is no result of the whole run.
-    fn is_row(&self, sample: &Sample) -> bool {
+    fn is_row(&self, sample: &MetricSample) -> bool {
         let Some(RowSource::Declared { from, pattern: None, keys }) = &self.sources.rows else {
             return false;
         };
         let origin = match sample.rank.channel {
-            Channel::MetricsJsonl => Some(METRICS[0]),
-            Channel::MetricsJson => Some(METRICS[1]),
+            ReportChannel::MetricsJsonl => Some(METRICS[0]),
+            ReportChannel::MetricsJson => Some(METRICS[1]),
             _ => self.sources.extra.as_deref(),
         };
         origin == Some(from) && keys.iter().any(|key| sample.get(key).is_some())
@@ -87,7 +87,7 @@ impl<'a> Reports<'a> {
     }
 
     /// Gives every sample that may be on a curve, with its step taken out of its values.
-    fn read_points(&self, each: &mut dyn FnMut(Sample)) {
+    fn read_points(&self, each: &mut dyn FnMut(MetricSample)) {
         let series = Patterns::new(self.sources, |name| self.sources.series.contains(name));
         series.read(&self.dir.log(), &parts::of_log(self.dir, self.attempts), each);
         self.read_sources(&mut |mut sample| {
@@ -97,7 +97,7 @@ impl<'a> Reports<'a> {
     }
 
     /// Gives the matches of `capture`. It reads the log only where the record cannot answer.
-    fn read_captures(&self, each: &mut dyn FnMut(Sample)) {
+    fn read_captures(&self, each: &mut dyn FnMut(MetricSample)) {
         let (sources, recorded) = (self.sources, self.captured_by);
         if sources.capture.is_empty() && self.captured.is_empty() {
             return;
@@ -121,8 +121,8 @@ impl<'a> Reports<'a> {
                 // The last attempt no longer looked for it.
                 None => last.saturating_sub(1),
             };
-            let rank = Rank { attempt, channel: Channel::Capture, blended: 0 };
-            each(Sample::plain(
+            let rank = Rank { attempt, channel: ReportChannel::Capture, blended: 0 };
+            each(MetricSample::plain(
                 rank,
                 vec![(name.as_str().into(), spell_non_finite(value.clone()))],
             ));
@@ -135,16 +135,22 @@ impl<'a> Reports<'a> {
 
     /// Gives the samples of every source but `capture`, and returns the first thing that is wrong
     /// with a file.
-    pub(super) fn read_sources(&self, each: &mut dyn FnMut(Sample)) -> Option<String> {
+    pub(super) fn read_sources(&self, each: &mut dyn FnMut(MetricSample)) -> Option<String> {
         let Self { dir, attempts, .. } = *self;
         if self.sources.reads_output() {
             // Output is mostly not JSON, and that is no problem.
-            lines::read_file(&dir.log(), &parts::of_log(dir, attempts), Channel::Output, each);
+            lines::read_file(
+                &dir.log(),
+                &parts::of_log(dir, attempts),
+                ReportChannel::Output,
+                each,
+            );
         }
         let [lines, object] = METRICS;
         let (path, parts) =
             (|name| dir.path().join(name), |name| parts::of_file(dir, name, attempts));
-        let of_lines = lines::read_file(&path(lines), &parts(lines), Channel::MetricsJsonl, each);
+        let of_lines =
+            lines::read_file(&path(lines), &parts(lines), ReportChannel::MetricsJsonl, each);
         let of_object = file::read_object(&path(object), || parts(object), each);
         let declared = self.sources.file().filter(|name| !METRICS.contains(name));
         let of_declared =

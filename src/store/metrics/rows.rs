@@ -12,7 +12,7 @@ use table::RowCollector;
 pub(crate) use table::Rows;
 
 use super::reports::Reports;
-use super::sample::Sample;
+use super::sample::MetricSample;
 use super::{file, parts};
 use crate::error::Result;
 use crate::model::outcome::Outcome;
@@ -64,7 +64,7 @@ impl Reports<'_> {
         } else {
             (from, dir.path().join(from), parts::of_file(dir, from, attempts))
         };
-        let each = &mut |sample: Sample| collector.add(sample);
+        let each = &mut |sample: MetricSample| collector.add(sample);
         let problem = if let Some(pattern) = pattern {
             printed::read_matches(&path, &parts, pattern, keys, each)
         } else if from == OUTPUT {

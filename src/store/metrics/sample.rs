@@ -12,7 +12,7 @@ pub(super) const MAX_NAMES: usize = 10_000;
 
 /// The way by which a value was reported. Within one attempt, a later variant wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Channel {
+pub(super) enum ReportChannel {
     Capture,
     /// JSON lines in the program's output.
     Output,
@@ -29,12 +29,12 @@ pub(super) enum Channel {
 pub(super) struct Rank {
     /// An index into the run's attempts.
     pub(super) attempt: usize,
-    pub(super) channel: Channel,
+    pub(super) channel: ReportChannel,
     /// How many earlier attempts may be the real writer, where the record does not tell them apart.
     pub(super) blended: usize,
 }
 
-pub(super) struct Sample {
+pub(super) struct MetricSample {
     pub(super) rank: Rank,
     /// The step, once it has been taken out of `values` or found by a pattern.
     pub(super) step: Option<f64>,
@@ -45,7 +45,7 @@ pub(super) struct Sample {
     pub(super) values: Vec<(Key, Value)>,
 }
 
-impl Sample {
+impl MetricSample {
     pub(super) fn point(rank: Rank, values: Vec<(Key, Value)>) -> Self {
         Self { rank, step: None, is_point: true, is_untyped: false, values }
     }
@@ -64,7 +64,7 @@ impl Sample {
 
     /// Moves a point's value `step`, or else `Step`, out of its metrics and into `self.step`.
     pub(super) fn take_step(&mut self) {
-        if !self.is_point || self.rank.channel == Channel::Capture {
+        if !self.is_point || self.rank.channel == ReportChannel::Capture {
             return;
         }
         let names = || self.values.iter().map(|(name, _)| &**name);

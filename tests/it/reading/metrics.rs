@@ -111,6 +111,8 @@ fn names_beside_their_values_are_read_in_any_notation() {
         ("out.csv", "metric,value\nloss,0.5\nacc,0.9\n"),
         ("out.csv", "Step,Name,Value\n1,loss,0.7\n1,acc,0.9\n2,loss,0.5\n"),
         ("out.csv", ",0\nloss,0.5\nacc,0.9\n"),
+        ("out.csv", "metric,score\nloss,0.5\nacc,0.9\n"),
+        ("out.txt", "Metrics { loss: 0.5, acc: 0.9 }\n"),
         ("out.yaml", "---\nloss: 0.5 # the last\nacc: 0.9\n"),
         ("out.yml", "- {step: 1, loss: 0.7}\n- {step: 2, loss: 0.5, acc: 0.9}\n"),
         ("out.yaml", "loss: 0.7\n---\nloss: 0.5\nacc: 0.9\n"),
@@ -158,6 +160,14 @@ fn a_table_is_read_as_its_writer_meant_it() {
             "{text}"
         );
     }
+    let with_sign = report(&project, "out.txt", "recall(k=5),ms\n0.9,2\n").0;
+    assert_eq!(with_sign, json!({"recall(k=5)": 0.9, "ms": 2}));
+    let aligned = report(&project, "out.txt", "time (s)  peak memory\n1.5       20\n").0;
+    assert_eq!(aligned, json!({"time (s)": 1.5, "peak memory": 20}));
+    let of_gnu_time = report(&project, "out.txt", "\tElapsed (h:mm:ss or m:ss): 0:00.10\n").0;
+    assert_eq!(of_gnu_time, json!({"Elapsed (h:mm:ss or m:ss)": 0.1}));
+    let statistics = report(&project, "out.txt", "metric,value\nmin,1\nmax,3\nmean,2\n");
+    assert_eq!(statistics, (json!({"min": 1, "max": 3, "mean": 2}), String::new()));
     let with_pairs = report(&project, "out.txt", "config,loss\nlr=0.1,0.5\n").0;
     assert_eq!(with_pairs, json!({"config": "lr=0.1", "loss": 0.5}));
     assert_eq!(report(&project, "out.txt", "step\tloss\n0\t1.200\n").0, json!({"loss": 1.2}));
@@ -169,6 +179,7 @@ fn what_follows_a_table_is_not_its_result() {
     declaring(&project, "out.csv");
     for (rest, warning) in [
         ("mean,0.375\n", "the row `mean,0.375`"),
+        (",0.375\n", "the row `,0.375`"),
         ("best of all,0.1\n", "the row `best of all,0.1`"),
         ("\nsplit,loss\ntest,0.9\n", "a second table from `split,loss`"),
         ("split,loss\ntest,0.9\n", "a second table from `split,loss`"),
@@ -184,6 +195,8 @@ fn what_follows_a_table_is_not_its_result() {
     }
     for (text, metrics, warning) in [
         ("step;n\n0;950\n1;1.200\n", json!({"n": 950}), "for decimals or for thousands"),
+        ("id,n\na,1\nb,3\nmean,2\n", json!({"id": "b", "n": 3}), "the row `mean,2`"),
+        ("x\n0.5\n0.25\n\nx\n0.9\n", json!({"x": 0.25}), "a second table"),
         ("step;n\n1;1.200\n", json!({"n": 1.2}), "may group thousands"),
         ("1.0e+00 2.0e+00\n3.0e+00 4.0e+00\n", json!({}), "no header"),
         ("loss,0.9,0.7\nacc,0.1,0.2\n", json!({}), "no header"),
@@ -194,6 +207,8 @@ fn what_follows_a_table_is_not_its_result() {
         assert_eq!(read, metrics, "{text}");
         has(&warnings, &[warning]);
     }
+    let chinese = encoding_rs::GBK.encode("name,n\n模型,1\n").0;
+    has(&report(&project, "out.csv", chinese).1, &["garbled", "write UTF-8"]);
 }
 
 #[test]

@@ -18,7 +18,7 @@ use crate::params::{Key, quantity};
 use crate::store::files;
 use crate::store::metrics::file;
 use crate::store::metrics::parts::Part;
-use crate::store::metrics::sample::{Channel, Rank, Sample};
+use crate::store::metrics::sample::{MetricSample, Rank, ReportChannel};
 use crate::store::run_dir::read_small;
 use crate::text::fit;
 
@@ -67,7 +67,7 @@ pub(super) fn is_criterion_result(file: &str) -> bool {
 
 /// Reads each benchmark in Criterion's `folder`, sorted by function and input. A later attempt
 /// overwrites the files of an earlier one, so there is nothing to tell apart.
-pub(super) fn read_criterion(folder: &Path, each: &mut dyn FnMut(Sample)) -> Option<String> {
+pub(super) fn read_criterion(folder: &Path, each: &mut dyn FnMut(MetricSample)) -> Option<String> {
     let (mut benchmarks, mut problem) = (Vec::new(), None);
     let paths = files::tree(folder).into_iter().map(|(path, _)| path);
     for path in paths.filter(|path| path.ends_with(BENCHMARK_FILE)) {
@@ -91,9 +91,9 @@ pub(super) fn read_criterion(folder: &Path, each: &mut dyn FnMut(Sample)) -> Opt
             .then(size(left).total_cmp(&size(right)))
             .then(left.full_id.cmp(&right.full_id))
     });
-    let rank = Rank { attempt: 0, channel: Channel::DeclaredFile, blended: 0 };
+    let rank = Rank { attempt: 0, channel: ReportChannel::DeclaredFile, blended: 0 };
     for (id, estimates) in benchmarks {
-        each(Sample::untyped(rank, criterion_row(id, estimates)));
+        each(MetricSample::untyped(rank, criterion_row(id, estimates)));
     }
     problem
 }
@@ -159,14 +159,14 @@ pub(super) fn libtest_row(line: &str) -> Option<Vec<(Key, Value)>> {
 pub(super) fn read_libtest(
     log: &Path,
     parts: &[Part],
-    each: &mut dyn FnMut(Sample),
+    each: &mut dyn FnMut(MetricSample),
 ) -> Option<String> {
     let (mut has_rows, mut problem) = (false, None);
     let read = parts.iter().try_for_each(|part| {
         for_each_whole_line(log, part, |line| match libtest_row(line) {
             Some(values) => {
                 has_rows = true;
-                each(Sample::point(part.rank(Channel::Output), values));
+                each(MetricSample::point(part.rank(ReportChannel::Output), values));
             }
             None if line.contains("bench:") && line.contains("ns/iter") => {
                 problem.get_or_insert_with(|| {

@@ -13,7 +13,7 @@ use crate::params::{Key, canonical, quantity};
 use crate::store::metrics::capture::Patterns;
 use crate::store::metrics::parts::{self, Part};
 use crate::store::metrics::reports::Reports;
-use crate::store::metrics::sample::{Channel, Sample};
+use crate::store::metrics::sample::{MetricSample, ReportChannel};
 use crate::store::run_dir::METRICS;
 
 /// At most this many samples of a source are looked at.
@@ -53,7 +53,7 @@ impl Reports<'_> {
             );
         }
         let last = self.attempts.len().saturating_sub(1);
-        let mut sources = BTreeMap::<Channel, Vec<Sample>>::new();
+        let mut sources = BTreeMap::<ReportChannel, Vec<MetricSample>>::new();
         self.read_sources(&mut |sample| {
             let samples = sources.entry(sample.rank.channel).or_default();
             if sample.rank.attempt == last && sample.rank.blended == 0 && samples.len() < SAMPLES {
@@ -61,7 +61,7 @@ impl Reports<'_> {
             }
         });
         let in_files = sources.iter().rev().find_map(|(channel, samples)| {
-            let from = if *channel == Channel::MetricsJsonl {
+            let from = if *channel == ReportChannel::MetricsJsonl {
                 METRICS[0]
             } else {
                 self.sources.extra.as_deref()?
@@ -125,7 +125,7 @@ fn advice(from: &str, keys: &[&Key]) -> String {
 
 /// Returns the fields that tell `samples` apart, if those are measurements of different things.
 /// That needs a field of names or sizes, a number beside it, and no field that counts progress.
-fn keys_of(samples: &[Sample]) -> Option<Vec<&Key>> {
+fn keys_of(samples: &[MetricSample]) -> Option<Vec<&Key>> {
     let rows = commonest_shape(samples);
     let is_among =
         |names: &[&str], name: &str| names.iter().any(|known| known.eq_ignore_ascii_case(name));
@@ -178,8 +178,8 @@ fn keys_of(samples: &[Sample]) -> Option<Vec<&Key>> {
 }
 
 /// Returns the samples that have the commonest list of names.
-fn commonest_shape(samples: &[Sample]) -> Vec<&Sample> {
-    let mut shapes = BTreeMap::<Vec<&Key>, Vec<&Sample>>::new();
+fn commonest_shape(samples: &[MetricSample]) -> Vec<&MetricSample> {
+    let mut shapes = BTreeMap::<Vec<&Key>, Vec<&MetricSample>>::new();
     for sample in samples {
         shapes
             .entry(sample.values.iter().map(|(name, _)| name).collect())

@@ -15,7 +15,7 @@ use crate::store::log;
 use crate::store::metrics::file;
 use crate::store::metrics::lines::ObjectReader;
 use crate::store::metrics::parts::Part;
-use crate::store::metrics::sample::{Channel, Sample};
+use crate::store::metrics::sample::{MetricSample, ReportChannel};
 
 /// Calls `each` with every line of `part`, without colours. A line that a kill may have cut short
 /// is left out, since its last number may lack digits.
@@ -36,13 +36,13 @@ pub(super) fn sample<'a>(
     part: &Part,
     fields: impl IntoIterator<Item = (&'a str, &'a str)>,
     keys: &[Key],
-) -> Sample {
+) -> MetricSample {
     let field = |(name, text): (&str, &str)| match keys.iter().find(|key| ***key == *name) {
         Some(key) => (key.clone(), Value::from(text)),
         None => (name.into(), pairs::value(text)),
     };
     let filled = fields.into_iter().filter(|(_, text)| !text.is_empty());
-    Sample::untyped(part.rank(Channel::Output), filled.map(field).collect())
+    MetricSample::untyped(part.rank(ReportChannel::Output), filled.map(field).collect())
 }
 
 /// Reads the JSON objects and the lines of pairs in a program's output, and ignores the rest.
@@ -50,12 +50,12 @@ pub(super) fn read_lines(
     path: &Path,
     parts: &[Part],
     keys: &[Key],
-    each: &mut dyn FnMut(Sample),
+    each: &mut dyn FnMut(MetricSample),
 ) -> Option<String> {
     let each = RefCell::new(each);
     let read = parts.iter().try_for_each(|part| {
         let mut give = |sample| each.borrow_mut()(sample);
-        let mut objects = ObjectReader::new(part, Channel::Output, &mut give);
+        let mut objects = ObjectReader::new(part, ReportChannel::Output, &mut give);
         log::for_each_line_within(path, part.bytes.clone(), |line| {
             let bytes = line.plain();
             let text = String::from_utf8_lossy(&bytes);
@@ -81,7 +81,7 @@ pub(super) fn read_matches(
     parts: &[Part],
     pattern: &str,
     keys: &[Key],
-    each: &mut dyn FnMut(Sample),
+    each: &mut dyn FnMut(MetricSample),
 ) -> Option<String> {
     let Ok(regex) = Regex::new(pattern) else {
         return Some("cannot be read, because the pattern is invalid".to_owned());

@@ -11,7 +11,7 @@ use crate::model::reporting::RowSource;
 use crate::params::{Key, canonical};
 use crate::runtime::suggest::hint;
 use crate::store::metrics::json;
-use crate::store::metrics::sample::{Rank, Sample};
+use crate::store::metrics::sample::{MetricSample, Rank};
 
 /// The most names that are remembered for the message about a missing key.
 const NAMES_SUGGESTED: usize = 100;
@@ -76,7 +76,7 @@ impl RowCollector {
 
     /// Adds `sample` as a row if it has a key and a metric. Without a key, the objects in its lists
     /// are tried, since many tools write `{"results": [ROW, …]}`.
-    pub(super) fn add(&mut self, sample: Sample) {
+    pub(super) fn add(&mut self, sample: MetricSample) {
         let keys = sample.values.iter().filter(|(name, _)| self.rows.keys.contains(name)).count();
         if self.is_too_large || keys == sample.values.len() {
             return;
@@ -87,7 +87,7 @@ impl RowCollector {
         for (name, value) in sample.values {
             if let Value::Array(items) = value {
                 for item in items.into_iter().filter(Value::is_object) {
-                    self.add(Sample::point(sample.rank, json::leaves(item)));
+                    self.add(MetricSample::point(sample.rank, json::leaves(item)));
                 }
             } else if self.other_names.len() < NAMES_SUGGESTED {
                 self.other_names.insert(name);
@@ -95,7 +95,7 @@ impl RowCollector {
         }
     }
 
-    fn push(&mut self, sample: Sample) {
+    fn push(&mut self, sample: MetricSample) {
         let old_width = self.rows.width();
         for (name, _) in &sample.values {
             if !self.columns.contains_key(name) {
