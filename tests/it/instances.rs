@@ -214,6 +214,29 @@ fn a_build_flag_stays_in_a_name_that_is_shortened() {
 }
 
 #[test]
+fn a_match_that_cannot_be_read_is_named_and_never_dropped() {
+    let project = with_files("[groups.g]\nsweep.grid.i = 'files(annex/*.cnf)'", &["annex/a.cnf"]);
+    project.sh("cd annex; ln -s ../objects/b b.cnf; ln -s loop loop; ln -s nowhere c.txt; ln -s nowhere .d.cnf");
+    assert_eq!(project.labels(""), ["default/i=a.cnf", "default/i=b.cnf"]);
+    let named = "annex/b.cnf (a link to ../objects/b, which does not exist)\n";
+    project.ok("list").says(&["warning", named]);
+    project.refuses("run", &[named, "the input `annex/b.cnf`"]);
+    project.ok("run g 'default/i=a.cnf'");
+    let fetched = project.write("objects/b", "").ok("run").says(&["1 done, 1 skipped"]);
+    assert!(!fetched.stderr.contains("warning"), "{}", fetched.stderr);
+
+    project.sh("cd annex; ln -s e.cnf e.cnf; mkfifo f.cnf");
+    project
+        .ok("list")
+        .says(&["e.cnf (a link that cannot be followed", "f.cnf (not a regular file)"]);
+    project.declare("[groups.g]\ninputs = ['annex/*.cnf']").refuses("run", &["annex/e.cnf"]);
+    project.write("sets/small/a.cnf", "").sh("ln -s /no/such/disk sets/large");
+    project
+        .ok("list --sweep '+i=files(sets/*/*.cnf)'")
+        .says(&["sets/large (a link to /no/such/disk"]);
+}
+
+#[test]
 fn a_cache_tag_hides_only_a_target_folder() {
     let project = with_files("[groups.g]\nsweep.grid.i = 'files(**/*.cnf)'", &["data/big/a.cnf"]);
     project.write("data/big/CACHEDIR.TAG", "Signature: 8a477f597d28d172789f06886806bc55\n");
