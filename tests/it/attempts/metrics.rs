@@ -1,5 +1,8 @@
 //! Where metrics come from, and which attempt's count.
 
+mod benches;
+mod rows;
+
 use serde_json::{Value, json};
 
 use crate::support::{Project, has};
