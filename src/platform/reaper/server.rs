@@ -46,10 +46,11 @@ fn serve() -> io::Result<()> {
     loop {
         let (invocation, log) = launcher.receive_run()?;
         let forked = invocation.is_measured.then(|| *size_of_fork.get_or_init(measure_fork));
-        let inherited_memory = forked.flatten().or_else(|| os::peak_memory(std::process::id()));
         let started: StartResult = start(&invocation, log).map_err(|cause| cause.to_string());
         launcher.send(&started)?;
         if let Ok(Started { pid, .. }) = started {
+            // The reaper's own peak is read after the start, since starting can raise it.
+            let inherited_memory = forked.flatten().or_else(|| os::peak_memory(std::process::id()));
             account_for(pid, inherited_memory.unwrap_or(0), &mut launcher)?;
         }
     }

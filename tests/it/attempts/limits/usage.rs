@@ -121,6 +121,19 @@ fn the_child_of_a_stopped_script_has_its_memory_counted() {
 }
 
 #[test]
+fn the_size_of_the_reaper_is_never_given_as_a_plain_runs_peak() {
+    let project = Project::new("[groups.main]\ncommand = ['true']\nsweep.grid.i = '0..3'");
+    project.ok("run -j1");
+    for label in project.labels("") {
+        let end = end(&project, &label);
+        assert!(
+            end["peak_memory_is_upper_bound"] == true || peak(&project, &label) <= 3.0,
+            "{end}"
+        );
+    }
+}
+
+#[test]
 fn without_a_reaper_no_bound_on_memory_is_claimed() {
     // This limit leaves no descriptors for reapers.
     let end = end_of_a_stopped_script("ulimit -n 32;");
