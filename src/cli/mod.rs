@@ -94,7 +94,7 @@ enum CliCommand {
     Results(results::Args),
     /// Print the parameters of a search's best trial, as a file for `--params`
     Best(best::Args),
-    /// Compare contenders on the same cases: which is better, by how much, and how surely
+    /// Compare contenders: which is better, by how much, and how surely
     Compare(compare::Args),
     /// Draw a figure, as SVG or for LaTeX
     Plot(plot::Args),
