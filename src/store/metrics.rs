@@ -15,7 +15,6 @@ mod latest;
 mod lines;
 mod parts;
 mod reports;
-#[allow(dead_code, unused_imports)]
 pub(crate) mod rows;
 mod sample;
 

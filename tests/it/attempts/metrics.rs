@@ -228,3 +228,11 @@ fn check_refuses_a_source_that_cannot_work() {
         project.declare(&format!("[groups.main]\n{key}")).refuses("check", &[cause]);
     }
 }
+
+#[test]
+fn a_pattern_that_matches_in_no_done_run_is_named() {
+    let project =
+        once("capture = { loss = 'loss (.+)', acc = 'accuracy (.+)' }", "echo loss 1 acc 2");
+    let warnings = project.ok("results").says(&["`capture.acc` matches in none"]).stderr;
+    assert!(!warnings.contains("capture.loss"), "{warnings}");
+}

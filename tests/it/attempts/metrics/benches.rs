@@ -68,6 +68,12 @@ fn criterion_is_read(version: &str) {
         "{seconds}\n{log}"
     );
     assert_eq!(rows[5]["metrics"]["elements_per_second"], 1000.0 / seconds);
+
+    project.ok("backup");
+    assert_eq!(
+        time(&project.rows("results --output-dir ../copy"), "slow", "sum/loop/1000").to_bits(),
+        seconds.to_bits()
+    );
 }
 
 #[test]

@@ -97,6 +97,25 @@ fn a_row_lends_no_value_to_another() {
 }
 
 #[test]
+fn a_bare_folder_and_the_backup_have_the_rows() {
+    for from in ["out.csv", "stdout"] {
+        let project = Project::new(&format!(
+            "backup.url = '../copy'\n[groups.main]\nrows = {{ from = '{from}', {KEYS} }}"
+        ))
+        .script("echo structure=a n=1 ns=5 | tee out.csv");
+        project.ok("run");
+        std::fs::remove_file(project.path("Cargo.toml")).unwrap();
+        for folder in ["results", "../copy"] {
+            assert_eq!(
+                lines(&project, &format!("--output-dir {folder}")),
+                json!([["a", 1, 5]]),
+                "{folder}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_table_without_rows_gets_one_warning_with_the_declaration() {
     let script = "echo RESULT structure=a n=1 ns=5; echo RESULT structure=b n=1 ns=6";
     let project = once("capture.ns = 'ns=(\\d+)'\nsweep.grid.seed = '0..3'", script);
