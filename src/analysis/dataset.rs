@@ -105,6 +105,16 @@ impl<'a> Dataset<'a> {
         Roles::assign(self.catalog, &runs, &question)
     }
 
+    /// The metric of Criterion's or libtest's rows, if there are such.
+    fn bench_metric(&self) -> Option<&'static str> {
+        let mut rows = self.observations.iter().filter(|observation| observation.is_row());
+        rows.find_map(|row| row.entry.row_source()?.default_metric())
+    }
+
+    pub(crate) fn is_bench(&self) -> bool {
+        self.bench_metric().is_some()
+    }
+
     /// Names the metrics of the first row. It is empty if there are no rows.
     pub(crate) fn row_metrics(&self) -> String {
         let first = self.observations.iter().find(|observation| observation.is_row());
@@ -131,9 +141,7 @@ impl<'a> Dataset<'a> {
     /// The metrics that `question` names, or else the default one.
     pub(crate) fn metrics(&self, question: &Question) -> Result<Vec<Metric>> {
         require_ended(&self.all())?;
-        let mut rows = self.observations.iter().filter(|observation| observation.is_row());
-        let of_bench = rows.find_map(|row| row.entry.row_source()?.default_metric());
-        let default = [of_bench.unwrap_or(RunColumn::Seconds.name()).to_owned()];
+        let default = [self.bench_metric().unwrap_or(RunColumn::Seconds.name()).to_owned()];
         let names = if question.metrics.is_empty() { &default[..] } else { &question.metrics };
         names.iter().map(|name| self.metric(name, question)).collect()
     }

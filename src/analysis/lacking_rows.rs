@@ -49,8 +49,8 @@ pub(super) fn of<'a>(
     lacking
 }
 
-/// Whether a key of the run's rows makes contenders. `run` is its observation and those of its rows.
+/// Whether the run's rows are of several contenders. `run` is its observation and those of its rows.
 fn makes_contenders(catalog: &Catalog, run: &[Observation<'_>], roles: &Roles) -> bool {
-    let contender = |observation| roles.divide(catalog, observation).contender;
-    run.get(1).is_some_and(|row| contender(row) != contender(&run[0]))
+    let mut contenders = run.iter().skip(1).map(|row| roles.divide(catalog, row).contender);
+    contenders.next().is_some_and(|first| contenders.any(|other| other != first))
 }

@@ -105,6 +105,11 @@ impl Metric {
         self.is_seconds() || self.has_unit_of_time() && self.better == Direction::Lower
     }
 
+    /// Whether it is a time or a size, of which less is better unless something says otherwise.
+    pub(crate) fn is_cost(&self) -> bool {
+        self.has_unit_of_time() || self.unit == Unit::Bytes
+    }
+
     fn has_unit_of_time(&self) -> bool {
         let declared = self.declared_unit.as_ref().and_then(|it| Quantity::read(&format!("1{it}")));
         declared.map_or(self.unit, |quantity| quantity.unit) == Unit::Seconds

@@ -19,6 +19,11 @@ pub(crate) fn direction(study: &Study<'_>) -> String {
 
 /// Such as `2 contenders on 6 cases (instance), each the median of 5 seeds`.
 pub(crate) fn arrangement(studies: &[Study<'_>]) -> String {
+    format!("{} on {}", contenders(studies), cases(studies))
+}
+
+/// Such as `2 contenders`, or `4 panels (suite) of 2 contenders`.
+pub(crate) fn contenders(studies: &[Study<'_>]) -> String {
     let roles = &studies[0].design.roles;
     let contenders =
         spread(studies.iter().map(|it| it.contenders.len()), |it| count(it, "contender"));
@@ -26,7 +31,7 @@ pub(crate) fn arrangement(studies: &[Study<'_>]) -> String {
         [] => String::new(),
         by => format!("{}{} of ", count(studies.len(), "panel"), in_parentheses(by)),
     };
-    format!("{panels}{contenders} on {}", cases(studies))
+    format!("{panels}{contenders}")
 }
 
 /// Such as `6 cases (instance), each the median of 5 seeds`.

@@ -25,6 +25,8 @@ pub(crate) struct Roles {
     pub(crate) on: Vec<String>,
     /// They make replicates: the same thing again, for noise.
     pub(crate) over: Vec<String>,
+    /// They make the points of a contender's line in a figure. They count as keys of cases, but a run need not have them.
+    pub(crate) settings: Vec<String>,
 }
 
 /// An observation's keys, divided by role. Those of replicates are left out.
@@ -53,7 +55,7 @@ impl Roles {
         question: &Question,
     ) -> Result<Self> {
         let Question { by, on, over, axis, .. } = question.clone();
-        let mut roles = Self { by, on, over };
+        let mut roles = Self { by, on, over, settings: Vec::new() };
         let has_default_cases = roles.on.is_empty();
         roles.on.extend(axis.filter(|axis| !roles.on.contains(axis)));
         roles.check(observations)?;
@@ -183,8 +185,8 @@ impl Roles {
             experiment = experiment[name.len()..].trim_start().to_owned();
         }
         let panel = own.split_off(|key| is_among(key, &self.by));
-        let case = own.split_off(|key| is_among(key, &self.on));
-        let lists = [&self.by, &self.on, &self.over];
+        let case = own.split_off(|key| is_among(key, &self.on) || is_among(key, &self.settings));
+        let lists = [&self.by, &self.on, &self.over, &self.settings];
         let is_settled = |key: &str, names: &[String]| {
             keys::follows(catalog, observation, key, names)
                 || keys::is_replaced_by_parts(observation, key, names)

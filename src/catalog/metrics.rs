@@ -7,7 +7,7 @@ use std::sync::Once;
 use super::Catalog;
 use super::entry::Entry;
 use super::observation::Observation;
-use crate::manifest::analysis::Analysis;
+use crate::manifest::analysis::{Analysis, ColumnSettings};
 use crate::model::state::State;
 use crate::params::{Key, Params};
 use crate::store::metrics::{Curve, Latest, Reports};
@@ -60,8 +60,17 @@ impl Catalog {
     }
 
     pub(crate) fn curves(&self, entry: &Entry) -> BTreeMap<Key, Curve> {
-        let step = self.analysis_of(entry).and_then(|analysis| analysis.step.as_deref());
-        self.read_reports(entry, |reports| reports.curves_by(step))
+        let analysis = self.analysis_of(entry);
+        let step = analysis.and_then(|analysis| analysis.step.as_deref());
+        let mut curves = self.read_reports(entry, |reports| reports.curves_by(step));
+        let reads_curve = |it: &ColumnSettings| {
+            curves.iter().any(|(name, curve)| curve.len() > 1 && it.reads(name))
+        };
+        if let Some(analysis) = analysis.filter(|analysis| analysis.columns.iter().any(reads_curve))
+        {
+            self.observe(entry).compute_curves(&mut curves, analysis, self.screen);
+        }
+        curves
     }
 
     pub(super) fn read_reports<T: Default>(

@@ -3,6 +3,7 @@
 //! Every table, comparison, figure and search reads runs as observations, so that they agree.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::{Arc, Once};
 
 use serde_json::{Map, Value};
@@ -15,7 +16,7 @@ use crate::model::screen::Screen;
 use crate::model::state::State;
 use crate::params::{Key, Params, is_within, overlap};
 use crate::store::metrics::rows::Rows;
-use crate::store::metrics::{self, Latest};
+use crate::store::metrics::{self, Curve, Latest};
 
 /// The names that an expression can read of every run, beside the run's columns.
 const FIELDS: [&str; 9] =
@@ -131,6 +132,31 @@ impl<'a> Observation<'a> {
         }
         if let Some(solved) = analysis.solved.as_ref().filter(|_| self.is_complete()) {
             self.meets_solved = self.evaluate(solved, screen).is_some_and(|it| is_true(&it));
+        }
+    }
+
+    /// Adds a curve for each computed column that reads some. It has a point where all of those have one.
+    pub(super) fn compute_curves(
+        mut self,
+        curves: &mut BTreeMap<Key, Curve>,
+        analysis: &Analysis,
+        screen: &'static dyn Screen,
+    ) {
+        for column in &analysis.columns {
+            let read: Vec<_> =
+                curves.iter().filter(|(name, it)| it.len() > 1 && column.reads(name)).collect();
+            let Some((formula, (_, first))) = column.value.as_ref().zip(read.first()) else {
+                continue;
+            };
+            let point = |&(step, _): &(f64, f64)| {
+                for (name, curve) in &read {
+                    let index = curve.binary_search_by(|point| point.0.total_cmp(&step)).ok()?;
+                    self.metrics.insert(Key::clone(name), metrics::from_number(curve[index].1));
+                }
+                Some((step, crate::params::quantity::number(&self.evaluate(formula, screen)?)?))
+            };
+            let curve = first.iter().filter_map(point).collect();
+            curves.insert(column.name.clone(), curve);
         }
     }
 

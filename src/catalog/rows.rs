@@ -22,7 +22,7 @@ impl Catalog {
     }
 
     /// As `observations`, without warnings. Files are read only for the runs that are `wanted`.
-    pub(super) fn observe_all<'a>(
+    pub(crate) fn observe_all<'a>(
         &self,
         entries: &'a [Entry],
         wanted: impl Fn(&Entry) -> bool + Sync,

@@ -5,10 +5,12 @@ use crate::analysis::dataset::Dataset;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
 use crate::compare::comparison::{Block, Comparison};
+use crate::compare::macros;
 use crate::compare::tables::{self, CaseLayout};
 use crate::error::{Error, Result};
 use crate::results::table::Format;
-use crate::terminal::{output, shell, table};
+use crate::terminal::output::Destination;
+use crate::terminal::shell;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -28,9 +30,36 @@ pub(super) struct Args {
     transpose: bool,
     /// How to print
     #[arg(long, default_value = "table")]
-    format: Format,
+    format: ComparisonFormat,
     #[command(flatten)]
-    select: Stored,
+    pub(super) select: Stored,
+}
+
+/// The formats of every table, and one more.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum ComparisonFormat {
+    Table,
+    Json,
+    Jsonl,
+    Csv,
+    Markdown,
+    Latex,
+    /// Every number as a LaTeX command, for running text
+    Macros,
+}
+
+impl ComparisonFormat {
+    fn of_table(self) -> Option<Format> {
+        Some(match self {
+            Self::Table => Format::Table,
+            Self::Json => Format::Json,
+            Self::Jsonl => Format::Jsonl,
+            Self::Csv => Format::Csv,
+            Self::Markdown => Format::Markdown,
+            Self::Latex => Format::Latex,
+            Self::Macros => return None,
+        })
+    }
 }
 
 /// The selected runs, with those that have yet to start.
@@ -47,44 +76,52 @@ pub(super) fn selected(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>>
 impl Args {
     /// Returns the exit code.
     pub(super) fn run(self, catalog: &Catalog) -> Result<u8> {
-        let entries = selected(catalog, &self.select)?;
-        let (dataset, question) = (
-            Dataset::new(catalog, catalog.observe_selected(&entries, &self.select.query())?),
-            self.compare.question(),
-        );
+        self.write(catalog, &selected(catalog, &self.select)?, &mut Destination::Stdout)
+    }
+
+    /// Compares the selected `entries`, and returns the exit code.
+    pub(super) fn write(
+        &self,
+        catalog: &Catalog,
+        entries: &[Entry],
+        out: &mut Destination,
+    ) -> Result<u8> {
+        let dataset =
+            Dataset::new(catalog, catalog.observe_selected(entries, &self.select.query())?);
+        let question = self.compare.question();
         let mut comparison = Comparison::of(&dataset, &question)?;
         if self.fail_if_different && comparison.blocks().all(|block| block.agreements.is_empty()) {
             return Err(Error::usage("`--fail-if-different` has nothing to check")
                 .help("name the answers that must agree with `--same`, or in `analysis.same`"));
         }
-        if self.format.is_for_people() && !self.per_case {
+        if self.format.of_table().is_none_or(Format::is_for_people) && !self.per_case {
             comparison.add_overall(&dataset, &question);
         }
         comparison.notes.iter().for_each(shell::note);
         comparison.warnings.iter().for_each(shell::warn);
-        self.print(&comparison)?;
+        self.print(&comparison, out)?;
         Ok(u8::from(self.fail_if_different && comparison.has_disagreement()))
     }
 
-    fn print(&self, comparison: &Comparison<'_>) -> Result {
-        let (format, blocks) = (self.format, comparison.blocks());
-        let layout = CaseLayout { is_relative: self.relative, is_transposed: self.transpose };
-        let sheet = match (format.is_json(), self.per_case) {
-            (true, true) => {
-                return table::print_json(
-                    format,
-                    blocks.flat_map(|it| tables::case_objects(it, layout)),
-                );
-            }
-            (true, false) => return table::print_json(format, blocks.flat_map(Block::standings)),
-            (false, true) => tables::per_case(comparison, layout, format),
-            (false, false) => tables::per_contender(comparison, format),
+    fn print(&self, comparison: &Comparison<'_>, out: &mut Destination) -> Result {
+        let Some(format) = self.format.of_table() else {
+            let text = macros::of(comparison, self.per_case)?;
+            return out.data(|out| out.write_all(text.as_bytes()));
         };
-        table::print_lines(format, &sheet.headings, sheet.lines.into_iter())?;
-        let sentences = comparison.sentences();
-        if format == Format::Table && !sentences.is_empty() {
-            output::lines(&[vec![String::new()], sentences].concat())?;
+        let layout = CaseLayout { is_relative: self.relative, is_transposed: self.transpose };
+        let blocks = comparison.blocks();
+        match (format.is_json(), self.per_case) {
+            (true, true) => {
+                out.json(format, blocks.flat_map(|it| tables::case_objects(it, layout)))
+            }
+            (true, false) => out.json(format, blocks.flat_map(Block::standings)),
+            (false, true) => out.sheet(format, tables::per_case(comparison, layout, format)),
+            (false, false) => out.sheet(format, tables::per_contender(comparison, format)),
+        }?;
+        let sentences = if format == Format::Table { comparison.sentences() } else { Vec::new() };
+        if sentences.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        out.data(|out| writeln!(out, "\n{}", sentences.join("\n")))
     }
 }

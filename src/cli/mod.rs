@@ -21,6 +21,7 @@ mod logs;
 mod mark;
 mod new;
 mod notify_test;
+mod outputs;
 mod params;
 mod plot;
 mod report;
@@ -100,6 +101,8 @@ enum CliCommand {
     Plot(plot::Args),
     /// Write one HTML file with tables and plots
     Report(report::Args),
+    /// Write the tables and figures that the manifest lists, or check that they are current
+    Outputs(outputs::Args),
     /// Vouch that stale results still stand, say after editing a comment
     Touch(touch::Args),
     /// Give runs a mark, to select them by
@@ -173,6 +176,7 @@ fn execute(command: CliCommand, global: &Global) -> Result<u8> {
         CliCommand::Compare(args) => args.run(&global.open_for_reading()?),
         CliCommand::Plot(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Report(args) => fine(args.run(&global.open_for_reading()?)),
+        CliCommand::Outputs(args) => args.run(&global.open()?),
         CliCommand::Touch(args) => args.run(&global.open()?),
         CliCommand::Mark(args) => fine(args.mark(&global.open()?)),
         CliCommand::Unmark(args) => fine(args.unmark(&global.open()?)),

@@ -1,3 +1,5 @@
+//! `cargo exp report`: one HTML file, which opens on the view that suits the study.
+
 mod comparison;
 mod search;
 
@@ -6,26 +8,29 @@ use std::path::PathBuf;
 use super::flags::{Compare, Stored};
 use crate::analysis::dataset::Dataset;
 use crate::analysis::keys;
+use crate::analysis::question::Question;
+use crate::analysis::roles::Roles;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
 use crate::catalog::measure::Measure;
 use crate::error::{Error, Result, shown};
 use crate::manifest::analysis::Direction;
 use crate::plan::overrides::Overrides;
-use crate::plot::request::{Log, Style};
-use crate::results::report::{self, FirstView};
+use crate::plot::look::Look;
+use crate::plot::palette::Palette;
+use crate::plot::style::{Log, Style};
+use crate::results::report::{self, FirstView, PageColours};
 use crate::results::search::Standing;
-use crate::store::files;
-use crate::terminal::{output, shell};
+use crate::terminal::shell;
 use crate::text::count;
 
 #[derive(clap::Args)]
-#[command(mut_arg("over", |over| over.help("The parameters whose values count as repetitions [default: seed and repeat]")))]
+#[command(mut_arg("over", |over| over.help("The parameters that make replicates [default: seed and repeat]")))]
 #[command(mut_arg("metric", |metric| metric.help("A metric, or a column such as `cpu_seconds` [default: what suits the study]")))]
 pub(super) struct Args {
     /// The file to write, or `-` for standard output [default: report.html in the output folder]
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    pub(super) output: Option<PathBuf>,
     /// The parameter to plot the metric against
     #[arg(long, value_name = "KEY")]
     x: Option<String>,
@@ -38,54 +43,42 @@ pub(super) struct Args {
     #[command(flatten)]
     compare: Compare,
     #[command(flatten)]
-    select: Stored,
+    pub(super) select: Stored,
 }
 
 impl Args {
     pub(super) fn run(self, catalog: &Catalog) -> Result {
         let entries = super::results::selected(catalog, &self.select)?;
+        let page = self.render(catalog, &entries)?;
+        let path = self.output.unwrap_or_else(|| catalog.store.root().join("report.html"));
+        if super::plot::deliver(&path, page.as_bytes())? {
+            let runs = count(entries.iter().filter(|entry| entry.is_stored()).count(), "run");
+            shell::status("Wrote", format!("{} with {runs}", shown(&path)));
+        }
+        Ok(())
+    }
+
+    /// The page for the selected `entries`.
+    pub(super) fn render(&self, catalog: &Catalog, entries: &[Entry]) -> Result<String> {
         if !entries.iter().any(Entry::is_stored) {
             return Err(Error::failure("there is nothing to report")
                 .help("`cargo exp list` shows the runs"));
         }
-        let (dataset, flags) = (
-            Dataset::new(catalog, catalog.observe_selected(&entries, &self.select.query())?),
-            self.compare.question(),
-        );
+        let (query, flags) = (self.select.query(), self.compare.question());
+        let dataset = Dataset::new(catalog, catalog.observe_selected(entries, &query)?);
         // A report of several groups is useful even if their `analysis` tables disagree.
         let question = dataset.complete(&flags, &mut Vec::new()).unwrap_or_else(|_| flags.clone());
-        keys::require(&dataset.all(), &question.over)?;
-        keys::require(&dataset.all(), self.x.as_slice())?;
-        let metric =
-            question.metrics.first().map(|name| dataset.metric(name, &question)).transpose()?;
-        let mut first = FirstView {
-            over: question.over.clone(),
-            is_higher_better: flags.is_higher_better
-                || metric.as_ref().is_some_and(|it| it.better == Direction::Higher),
-            metric: metric.map(|metric| metric.measure),
-            x: self.x,
-            is_logarithmic: matches!(self.log, Some(Log::Y | Log::Xy | Log::Metric)),
-            is_x_logarithmic: self
-                .log
-                .filter(|log| *log != Log::Metric)
-                .map(|log| matches!(log, Log::X | Log::Xy)),
-            title: self.title,
-            ..FirstView::default()
-        };
-        if let Some(Measure::Parameter(name)) = &first.metric {
-            return Err(Error::usage(format!("`{name}` is a parameter, and not a metric"))
-                .help(format!("`--x {name}` plots a metric against it")));
-        }
+        let mut first = self.first_view(&dataset, &question)?;
+        let mut roles = Roles::assign(catalog, &dataset.all(), &question).unwrap_or_default();
 
-        let mut standings =
-            Standing::all(catalog, &self.select.query(), &Overrides::default(), &entries);
+        let mut standings = Standing::all(catalog, &query, &Overrides::default(), entries);
         standings.retain(|standing| standing.selected().next().is_some());
         standings.iter().flat_map(|standing| &standing.warnings).for_each(shell::warn);
-        let style = Style { title: None, log: self.log };
-        first.searches = standings.iter().map(|it| search::section(it, &style)).collect();
-        let is_asked = !question.on.is_empty() || question.baseline.is_some();
+        let style = Style { log: self.log, ..Style::default() };
+        first.searches = standings.iter().map(|it| search::section(catalog, it, &style)).collect();
+        let is_asked = !flags.on.is_empty() || flags.baseline.is_some();
         if let Some(standing) =
-            standings.first().filter(|_| !is_asked && Standing::cover(&standings, &entries))
+            standings.first().filter(|_| !is_asked && Standing::cover(&standings, entries))
         {
             let objective = &standing.trials.search.objective;
             if first.metric.is_none() {
@@ -93,29 +86,45 @@ impl Args {
                 first.is_higher_better = objective.is_maximized;
             }
         } else if let Some(comparison) = comparison::suiting(&dataset, &flags, &question)? {
-            let answer = comparison::answer(&comparison, &style);
+            first.answer = Some(comparison::answer(&dataset, &query, &comparison, &style));
             shell::note(&comparison.notes[0]);
-            answer.warnings.iter().for_each(shell::warn);
+            comparison.warnings.iter().for_each(shell::warn);
             let design = &comparison.metrics[0].studies[0].design;
-            (first.answer, first.metric, first.cases) =
-                (Some(answer), Some(design.metric.measure.clone()), design.roles.on.clone());
+            (first.metric, roles) = (Some(design.metric.measure.clone()), design.roles.clone());
+            first.cases.clone_from(&roles.on);
         }
-        let runs = count(entries.iter().filter(|entry| entry.is_stored()).count(), "run");
-        let report::Page { html: page, warnings } = report::page(&dataset, &first)?;
+        let palette = Palette::of(&dataset, &query, &roles, &dataset.all());
+        let colours =
+            PageColours { all: Look::css_colours(), of: &|observation| palette.look(observation) };
+        let report::Page { html, reading, warnings } = report::page(&dataset, &first, &colours)?;
+        reading.iter().for_each(shell::note);
         warnings.iter().for_each(shell::warn);
-        let path = self.output.unwrap_or_else(|| catalog.store.root().join("report.html"));
-        if path.as_os_str() == "-"
-            || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
-        {
-            let write = |out: &mut dyn std::io::Write| out.write_all(page.as_bytes());
-            return if path.as_os_str() == "-" {
-                output::data(write)
-            } else {
-                std::fs::write(&path, &page).map_err(|cause| Error::io("write", &path, &cause))
-            };
+        Ok(html)
+    }
+
+    /// What the flags and the `analysis` table say of the first view.
+    fn first_view(&self, dataset: &Dataset<'_>, question: &Question) -> Result<FirstView> {
+        keys::require(&dataset.all(), &question.over)?;
+        keys::require(&dataset.all(), self.x.as_slice())?;
+        let metric =
+            question.metrics.first().map(|name| dataset.metric(name, question)).transpose()?;
+        if let Some(Measure::Parameter(name)) = metric.as_ref().map(|metric| &metric.measure) {
+            return Err(Error::usage(format!("`{name}` is a parameter, and not a metric"))
+                .help(format!("`--x {name}` plots a metric against it")));
         }
-        files::publish(&path, page.as_bytes())?;
-        shell::status("Wrote", format!("{} with {runs}", shown(&path)));
-        Ok(())
+        let is_declared_higher = metric.as_ref().is_some_and(|it| it.better == Direction::Higher);
+        Ok(FirstView {
+            over: question.over.clone(),
+            is_higher_better: question.is_higher_better || is_declared_higher,
+            metric: metric.map(|metric| metric.measure),
+            x: self.x.clone(),
+            is_logarithmic: matches!(self.log, Some(Log::Y | Log::Xy | Log::Metric)),
+            is_x_logarithmic: self
+                .log
+                .filter(|log| *log != Log::Metric)
+                .map(|log| matches!(log, Log::X | Log::Xy)),
+            title: self.title.clone(),
+            ..FirstView::default()
+        })
     }
 }

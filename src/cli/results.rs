@@ -5,6 +5,7 @@ use crate::analysis::caveats::runs::summed_times;
 use crate::analysis::dataset::{self, Dataset};
 use crate::analysis::duplicates;
 use crate::analysis::labels::Labels;
+use crate::analysis::question::Question;
 use crate::analysis::roles::Roles;
 use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
@@ -13,19 +14,36 @@ use crate::error::Result;
 use crate::results::grouping::{self, Pooling, ReplicateSet};
 use crate::results::sheet::View;
 use crate::results::table::Format;
-use crate::results::{runs, series, summary_table};
+use crate::results::{pivot, runs, series, summary_table};
 use crate::stats::summary::Statistic;
-use crate::terminal::{output, shell, table};
+use crate::terminal::output::Destination;
+use crate::terminal::shell;
 use crate::text::count;
 
 #[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("pooled").args(["over", "pivot"]).multiple(true)))]
 pub(super) struct Args {
     /// Mean, standard deviation, 95% interval and n over these parameters, such as `seed`
     #[arg(long, value_name = "KEYS", value_delimiter = ',')]
     over: Vec<String>,
     /// With --over, keep these parameters apart, even if they are derived from a pooled one
-    #[arg(long, value_name = "KEYS", value_delimiter = ',', requires = "over")]
+    #[arg(long, value_name = "KEYS", value_delimiter = ',', requires = "pooled")]
     by: Vec<String>,
+    /// A column for each value of this parameter, with `mean ± sd` cells and the best in bold
+    #[arg(long, value_name = "KEY", conflicts_with_all = ["stat", "sort", "top", "series"])]
+    pivot: Option<String>,
+    /// With --pivot, the metrics to show [default: `analysis.metric`, else the only one]
+    #[arg(
+        long,
+        value_name = "NAMES",
+        value_delimiter = ',',
+        requires = "pivot",
+        conflicts_with = "columns"
+    )]
+    metric: Vec<String>,
+    /// With --pivot, higher values are better
+    #[arg(long, requires = "pivot")]
+    higher: bool,
     /// More statistics for --over
     #[arg(long, value_name = "STATS", value_delimiter = ',', requires = "over")]
     stat: Vec<Statistic>,
@@ -45,7 +63,7 @@ pub(super) struct Args {
     #[arg(long, default_value = "table")]
     format: Format,
     #[command(flatten)]
-    select: Stored,
+    pub(super) select: Stored,
 }
 
 /// The selected runs. If none has a record, a note says why.
@@ -79,25 +97,63 @@ pub(super) fn stored(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
 
 impl Args {
     pub(super) fn run(self, catalog: &Catalog) -> Result {
-        let entries = stored(catalog, &self.select)?;
-        let observations = catalog.observe_selected(&entries, &self.select.query())?;
+        self.write(catalog, &stored(catalog, &self.select)?, &mut Destination::Stdout)
+    }
+
+    /// Writes the table of `entries`, which are the selected runs that have a record.
+    pub(super) fn write(
+        &self,
+        catalog: &Catalog,
+        entries: &[Entry],
+        out: &mut Destination,
+    ) -> Result {
+        let observations = catalog.observe_selected(entries, &self.select.query())?;
         let view = View {
             sort: self.sort.clone(),
             top: self.top,
             columns: self.columns.clone(),
             format: self.format,
-            is_on_terminal: output::width().is_some(),
+            is_on_terminal: out.width().is_some(),
             labels: if self.format.is_for_people() {
                 Labels::of(&dataset::tables_of(catalog, &observations))
             } else {
                 Labels::default()
             },
         };
-        if self.over.is_empty() {
-            self.print_runs(catalog, observations, &view)
-        } else {
-            self.print_statistics(&Dataset::new(catalog, observations), &view)
+        match &self.pivot {
+            Some(key) => self.print_pivot(&Dataset::new(catalog, observations), key, &view, out),
+            None if self.over.is_empty() => self.print_runs(catalog, observations, &view, out),
+            None => self.print_statistics(&Dataset::new(catalog, observations), &view, out),
         }
+    }
+
+    fn print_pivot(
+        &self,
+        dataset: &Dataset<'_>,
+        key: &str,
+        view: &View,
+        out: &mut Destination,
+    ) -> Result {
+        let flags = Question {
+            by: [&self.by[..], &[key.to_owned()]].concat(),
+            over: self.over.clone(),
+            metrics: [&self.metric[..], &self.columns].concat(),
+            is_higher_better: self.higher,
+            ..Question::default()
+        };
+        let question = dataset.complete(&flags, &mut Vec::new())?;
+        let (metrics, roles) =
+            (pivot::metrics(dataset, &question)?, pivot::roles(dataset, &question)?);
+        let sets = grouping::measured(
+            dataset.catalog,
+            &dataset.all(),
+            Pooling { roles: &roles, added: &[] },
+        );
+        let (sheet, reading) = pivot::table(&sets, &roles, key, &metrics, view);
+        shell::note(reading);
+        out.sheet(view.format, sheet)?;
+        warnings(dataset, &sets, view).iter().for_each(shell::warn);
+        Ok(())
     }
 
     fn print_runs(
@@ -105,6 +161,7 @@ impl Args {
         catalog: &Catalog,
         mut observations: Vec<Observation<'_>>,
         view: &View,
+        out: &mut Destination,
     ) -> Result {
         observations.retain(|it| if self.series { !it.is_row() } else { !it.has_rows() });
         let warnings = runs::mixtures(&Vec::from_iter(&observations), view);
@@ -113,15 +170,20 @@ impl Args {
         } else {
             runs::table(catalog, observations, view)
         };
-        table::print(view.format, table?)?;
+        out.table(view.format, table?)?;
         warnings.iter().for_each(shell::warn);
         Ok(())
     }
 
-    fn print_statistics(&self, dataset: &Dataset<'_>, view: &View) -> Result {
+    fn print_statistics(
+        &self,
+        dataset: &Dataset<'_>,
+        view: &View,
+        out: &mut Destination,
+    ) -> Result {
         let (catalog, observations) =
             (dataset.catalog, if self.series { dataset.runs() } else { dataset.all() });
-        let roles = Roles { by: self.by.clone(), on: Vec::new(), over: self.over.clone() };
+        let roles = Roles { by: self.by.clone(), over: self.over.clone(), ..Roles::default() };
         roles.check(&observations)?;
         let mut added = Vec::new();
         for statistic in &self.stat {
@@ -132,6 +194,7 @@ impl Args {
         let reading = (!sets.is_empty()).then(|| {
             format!("{}, each the {}", count(sets.len(), "row"), grouping::reduction(&sets, &roles))
         });
+        let caption = format!("Each value is the {}.", grouping::reduction(&sets, &roles));
         let notes = [reading, grouping::derived_kinds(catalog, &sets, &roles)];
         let warnings = warnings(dataset, &sets, view);
         let table = if self.series {
@@ -140,7 +203,7 @@ impl Args {
             summary_table::table(sets, pooling, view)
         }?;
         notes.iter().flatten().for_each(shell::note);
-        table::print(view.format, table)?;
+        out.captioned(view.format, table, Some(&caption))?;
         warnings.iter().for_each(shell::warn);
         Ok(())
     }

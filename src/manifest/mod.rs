@@ -16,6 +16,7 @@ pub(crate) mod jobs;
 mod machine;
 pub(crate) mod metrics;
 mod names;
+pub(crate) mod outputs;
 pub(crate) mod packages;
 pub(crate) mod program;
 pub(crate) mod resources;

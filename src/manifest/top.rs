@@ -6,12 +6,13 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::jobs::Jobs;
+use super::outputs::{self, DeclaredOutput};
 use super::settings::{self, Layer};
 use crate::error::Result;
 use crate::params::node::{Entry, Node};
 
-pub(super) const KEYS: [&str; 6] =
-    ["output-dir", "jobs", "require-clean", "log-file", "slack", "backup"];
+pub(super) const KEYS: [&str; 7] =
+    ["output-dir", "jobs", "require-clean", "log-file", "slack", "backup", "outputs"];
 
 /// A top table's entries, sorted by what they are for.
 #[derive(Clone)]
@@ -85,6 +86,7 @@ pub(crate) struct Top {
     pub(crate) log_file: Option<PathBuf>,
     pub(crate) slack: Option<Slack>,
     pub(crate) backup: Option<Backup>,
+    pub(crate) outputs: Vec<DeclaredOutput>,
 }
 
 /// The `slack` table. It names environment variables, so that no secret is ever written down.
@@ -117,6 +119,7 @@ impl Top {
                 }
                 "require-clean" => self.require_clean = node.boolean()?,
                 "log-file" => self.log_file = Some(node.string()?.into()),
+                "outputs" => outputs::apply(&mut self.outputs, node)?,
                 "slack" => self.slack.get_or_insert_default().apply(node)?,
                 _ => self.backup.get_or_insert_default().apply(node)?,
             }

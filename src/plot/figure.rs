@@ -1,75 +1,74 @@
-//! A figure in the coordinates of its data, which SVG and pgfplots draw alike.
+//! A figure as shapes in the coordinates of its axes, which SVG and pgfplots draw alike.
 
-use unicode_width::UnicodeWidthStr;
-
-use super::axis::Axis;
+use super::axis::FigureAxis;
+use super::chart::{Form, Point};
 use super::look::Look;
 
-pub(crate) type Point = (f64, f64);
+pub(super) struct Figure {
+    pub(super) form: Form,
+    pub(super) x: FigureAxis,
+    pub(super) y: FigureAxis,
+    pub(super) panels: Vec<FigurePanel>,
+    pub(super) columns: usize,
+    pub(super) legend: Vec<LegendEntry>,
+    pub(super) caption: Option<String>,
+}
 
-/// A line is drawn with at most two points in each of this many strips. More would not show, and would fill TeX's memory.
-const STRIPS: f64 = 200.0;
-
-pub(crate) struct Figure {
-    pub(crate) title: Option<String>,
-    pub(crate) x: Axis,
-    pub(crate) y: Axis,
-    pub(crate) series: Vec<Series>,
+pub(super) struct FigurePanel {
+    pub(super) title: String,
+    pub(super) series: Vec<Series>,
     /// Thin grey lines, such as a diagonal.
-    pub(crate) guides: Vec<[Point; 2]>,
-    /// Text that starts above and to the right of a point.
-    pub(crate) captions: Vec<(Point, String)>,
-    pub(crate) shape: Shape,
+    pub(super) guides: Vec<[Point; 2]>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Shape {
-    Wide,
-    Square,
-    /// As high as its rows need. Each is named where it is, so it has no legend.
-    Rows,
+/// All that is drawn for one contender in one panel. Every point lies within the axes.
+pub(super) struct Series {
+    pub(super) look: Look,
+    /// The pieces of its line.
+    pub(super) lines: Vec<Vec<Point>>,
+    pub(super) marks: Vec<Point>,
+    /// The outlines of a band, or of bars.
+    pub(super) areas: Vec<Vec<Point>>,
+    pub(super) whiskers: Vec<[Point; 2]>,
 }
 
-/// All that is drawn for one contender.
-pub(crate) struct Series {
-    pub(crate) name: String,
-    pub(crate) look: Look,
-    pub(crate) line: Vec<Point>,
-    pub(crate) marks: Vec<Point>,
-    /// The outline of a band or a bar.
-    pub(crate) area: Vec<Point>,
-    pub(crate) whiskers: Vec<[Point; 2]>,
+pub(super) struct LegendEntry {
+    pub(super) name: String,
+    pub(super) sample: LegendSample,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum LegendSample {
+    MarkOnLine(Look),
+    Mark(Look),
+    Bar(Look),
+    Guide,
+}
+
+impl Figure {
+    pub(super) fn has_bars(&self) -> bool {
+        matches!(self.form, Form::Columns | Form::Rows)
+    }
+
+    /// How strongly areas are filled. Lines must show through a band.
+    pub(super) fn opacity(&self) -> f64 {
+        if self.has_bars() { 0.6 } else { 0.18 }
+    }
 }
 
 impl Series {
-    pub(crate) fn new(index: usize, name: &str) -> Self {
-        Self {
-            name: crate::text::fit(&crate::text::printable(name), 100),
-            look: Look::of(index),
-            line: Vec::new(),
-            marks: Vec::new(),
-            area: Vec::new(),
-            whiskers: Vec::new(),
-        }
-    }
-
-    /// Marks a few of `points`, at other places for each series so that they hide no others.
-    pub(crate) fn mark_some(&mut self, points: &[Point], x: &Axis, index: usize) {
-        const MARKS: f64 = 7.0;
-        let offset = (index as f64 * 0.382).fract();
-        let strip = |point: &Point| (x.share(point.0) * MARKS + offset).floor();
-        let strips = points.chunk_by(|left, right| strip(left) >= strip(right));
-        self.marks = if points.len() <= 12 {
-            points.to_vec()
-        } else {
-            strips.filter_map(<[Point]>::last).copied().collect()
-        };
+    pub(super) fn new(look: usize) -> Self {
+        let (lines, marks, areas, whiskers) = Default::default();
+        Self { look: Look::of(look), lines, marks, areas, whiskers }
     }
 }
 
-/// The ends, and the lowest and the highest point of each strip, of points that are in the order of x.
-pub(crate) fn thinned(points: &[Point], x: &Axis) -> Vec<Point> {
-    let strip = |point: &Point| (x.share(point.0) * STRIPS).floor();
+/// The ends, and the lowest and the highest point of each of so many `strips`, of points that are in the order of x.
+pub(super) fn thinned(points: &[Point], x: &FigureAxis, strips: usize) -> Vec<Point> {
+    if points.len() <= 2 * strips {
+        return points.to_vec();
+    }
+    let strip = |point: &Point| (x.share(point.0).clamp(-1.0, 2.0) * strips as f64).floor();
     let mut kept: Vec<_> = points.first().copied().into_iter().collect();
     for strip in points.chunk_by(|left, right| strip(left) >= strip(right)) {
         let by_height = |left: &usize, right: &usize| strip[*left].1.total_cmp(&strip[*right].1);
@@ -82,45 +81,37 @@ pub(crate) fn thinned(points: &[Point], x: &Axis) -> Vec<Point> {
     kept
 }
 
-/// About how wide `text` is, in units of the font's size.
-pub(crate) fn text_width(text: &str) -> f64 {
-    let narrow = text.chars().filter(|character| " .,:;'|!()[]/fijlrt".contains(*character));
-    let wide =
-        text.chars().filter(|character| character.is_uppercase() || "mw".contains(*character));
-    0.57 * text.width() as f64 - 0.24 * narrow.count() as f64 + 0.22 * wide.count() as f64
-}
-
-impl Figure {
-    /// The room that a figure has, in units of its font's size: a paper's column at 8 points.
-    pub(crate) const WIDTH: f64 = 32.0;
-    /// About how much of that lies within the axes.
-    pub(crate) const FRAME: f64 = 25.0;
-    /// What a legend's entry takes beside its name.
-    pub(crate) const SAMPLE: f64 = 4.0;
-
-    /// Of a figure with rows, in units of the font's size.
-    pub(crate) fn height_of_rows(&self) -> f64 {
-        (self.y.range[1] - self.y.range[0]) * if self.captions.is_empty() { 1.7 } else { 2.7 }
-    }
-
-    pub(crate) fn has_legend(&self) -> bool {
-        match self.shape {
-            Shape::Wide => true,
-            // A lone contender is named on the y axis.
-            Shape::Square => self.series.len() > 1,
-            Shape::Rows => false,
+/// The pieces of a line that lie within the axes.
+pub(super) fn clipped(line: &[Point], [x, y]: [&FigureAxis; 2]) -> Vec<Vec<Point>> {
+    let mut pieces = Vec::<Vec<Point>>::new();
+    for (from, to) in line.iter().zip(line.iter().skip(1)) {
+        let shares = [[x.share(from.0), x.share(to.0)], [y.share(from.1), y.share(to.1)]];
+        // The part of the segment that is inside, from 0 at its start to 1 at its end.
+        let (mut enters, mut leaves) = (0.0_f64, 1.0_f64);
+        for [start, end] in shares {
+            if (start - end).abs() > 0.0 {
+                let [at_low, at_high] = [0.0, 1.0].map(|edge| (edge - start) / (end - start));
+                (enters, leaves) =
+                    (enters.max(at_low.min(at_high)), leaves.min(at_low.max(at_high)));
+            } else if !(0.0..=1.0).contains(&start) {
+                leaves = -1.0;
+            }
+        }
+        let at = |part: f64| match part {
+            ..=0.0 => *from,
+            1.0.. => *to,
+            _ => {
+                let [across, up] = shares.map(|[start, end]| start + part * (end - start));
+                (x.clamp(x.at_share(across)), y.clamp(y.at_share(up)))
+            }
+        };
+        match pieces.last_mut() {
+            _ if enters > leaves => {}
+            Some(piece) if piece.last() == Some(&at(enters)) => piece.push(at(leaves)),
+            _ => pieces.push(vec![at(enters), at(leaves)]),
         }
     }
-
-    pub(crate) fn legend_entry_width(&self) -> f64 {
-        self.series.iter().map(|series| text_width(&series.name)).fold(0.0, f64::max) + Self::SAMPLE
-    }
-
-    pub(crate) fn legend_columns(&self) -> usize {
-        let fits =
-            |columns: &usize| *columns as f64 * self.legend_entry_width() <= Self::WIDTH - 2.0;
-        (1..=self.series.len().min(4)).rfind(fits).unwrap_or(1)
-    }
+    pieces
 }
 
 #[cfg(test)]
@@ -131,8 +122,18 @@ mod tests {
     fn a_thinned_line_keeps_its_ends_and_its_spikes() {
         let height = |step| if step == 54_321 { 9.0 } else { f64::from(step % 7) };
         let points: Vec<_> = (3..100_000).map(|step| (f64::from(step), height(step))).collect();
-        let kept = thinned(&points, &Axis::new("step", points.iter().map(|point| point.0), false));
+        let kept = thinned(&points, &FigureAxis::holding(points.iter().map(|it| it.0), false), 200);
         assert!(kept.len() <= 402 && kept.contains(&(54_321.0, 9.0)));
         assert_eq!((kept.first(), kept.last()), (points.first(), points.last()));
+    }
+
+    #[test]
+    fn a_line_that_leaves_the_axes_keeps_its_slope() {
+        let axis = FigureAxis { range: [0.0, 4.0], ..FigureAxis::default() };
+        let pieces =
+            clipped(&[(0.0, 0.0), (2.0, 8.0), (4.0, 0.0), (5.0, -1.0), (6.0, -1.0)], [&axis; 2]);
+        assert_eq!(pieces[0], [(0.0, 0.0), (1.0, 4.0)]);
+        assert_eq!(pieces[1][..2], [(3.0, 4.0), (4.0, 0.0)]);
+        assert_eq!(pieces.len(), 2);
     }
 }

@@ -1,7 +1,7 @@
 //! Colours, dashes and markers. Twelve contenders differ in their markers alone, so also in grey.
 
-/// Okabe and Ito's colours for colour-blind readers, without the yellow that fades on white.
-const COLOURS: [[u8; 3]; 7] = [
+/// Okabe and Ito's colours for colour-blind readers, without the yellow that fades on white, and then five of Paul Tol's.
+const COLOURS: [[u8; 3]; 12] = [
     [0, 114, 178],
     [213, 94, 0],
     [0, 158, 115],
@@ -9,6 +9,11 @@ const COLOURS: [[u8; 3]; 7] = [
     [0, 0, 0],
     [204, 121, 167],
     [86, 180, 233],
+    [136, 34, 85],
+    [153, 153, 51],
+    [51, 34, 136],
+    [136, 136, 136],
+    [17, 119, 51],
 ];
 
 /// Lengths on and off, in line widths.
@@ -46,12 +51,22 @@ impl Look {
     pub(crate) const DISTINCT_IN_GREY: usize = 2 * MARKERS.len();
     pub(crate) const DISTINCT: usize = Self::DISTINCT_IN_GREY * COLOURS.len();
 
+    /// After twelve contenders the colours come again, each with another marker than before.
     pub(crate) fn of(index: usize) -> Self {
+        let shape = (index + index / COLOURS.len()) % Self::DISTINCT_IN_GREY;
         Self {
             colour: COLOURS[index % COLOURS.len()],
-            dashes: DASHES[index % DASHES.len()],
-            marker: MARKERS[index % MARKERS.len()],
-            is_filled: (index + index / MARKERS.len()).is_multiple_of(2),
+            dashes: DASHES[shape % DASHES.len()],
+            marker: MARKERS[shape % MARKERS.len()],
+            is_filled: (shape + shape / MARKERS.len()).is_multiple_of(2),
         }
+    }
+
+    /// The colours as CSS writes them, in the order in which contenders get them.
+    pub(crate) fn css_colours() -> Vec<String> {
+        COLOURS
+            .iter()
+            .map(|[red, green, blue]| format!("#{red:02X}{green:02X}{blue:02X}"))
+            .collect()
     }
 }

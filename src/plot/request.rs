@@ -1,24 +1,36 @@
-//! Which figure is wanted, and the study that it needs.
+//! Which figure is wanted, and the studies that it needs.
 
-use super::figure::Figure;
-use super::look::Look;
-use super::{curves, kinds, means, search};
+use std::collections::HashMap;
+
+use super::chart::{Chart, Form};
+use super::kinds::subject::Subject;
+use super::kinds::{cases, curves, means, two_metrics};
 use crate::analysis::dataset::Dataset;
+use crate::analysis::keys::{self, SEED};
+use crate::analysis::metric::Metric;
 use crate::analysis::question::Question;
+use crate::analysis::roles::Roles;
 use crate::analysis::study::{Design, Study};
 use crate::analysis::{caveats, reading};
-use crate::catalog::entry::Entry;
+use crate::catalog::measure::{Measure, metric_names};
+use crate::catalog::observation::Observation;
+use crate::catalog::query::Query;
 use crate::error::{Error, Result};
-use crate::results::search::Standing;
+use crate::manifest::analysis::Direction;
+use crate::model::recipe::REPEAT;
+use crate::params::quantity;
+use crate::runtime::suggest::{choices, hint};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum Kind {
+pub(crate) enum FigureKind {
     /// A metric over its steps, with a band for the 95% interval
     Curves,
-    /// A metric against a parameter
+    /// A metric against a parameter, or against another metric
     Against,
-    /// Each contender's mean, with its 95% interval
+    /// Each contender's average, with its 95% interval; with `--x`, grouped by a parameter
     Bars,
+    /// A metric against another, with each contender's Pareto front
+    Tradeoff,
     /// Each contender's sorted times
     Cactus,
     /// The share of all cases solved within a factor of the best
@@ -29,152 +41,251 @@ pub(crate) enum Kind {
     Search,
 }
 
-/// The axes that have a logarithmic scale.
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum Log {
-    X,
-    Y,
-    #[value(alias = "both", alias = "x,y")]
-    Xy,
-    None,
-    /// Those that show the metric
-    Metric,
-}
-
-/// What the user says of a figure's appearance.
-#[derive(Clone, Default)]
-pub(crate) struct Style {
-    pub(crate) title: Option<String>,
-    /// `None` leaves it to the data.
-    pub(crate) log: Option<Log>,
-}
-
-pub(crate) struct Drawing {
-    pub(crate) figure: Figure,
-    /// What the figure leaves out.
-    pub(crate) warnings: Vec<String>,
-}
-
-pub(crate) struct Request {
-    pub(crate) kind: Kind,
+pub(crate) struct FigureRequest {
+    pub(crate) kind: FigureKind,
+    /// As the flags give it.
     pub(crate) question: Question,
     pub(crate) x: Option<String>,
-    pub(crate) style: Style,
 }
 
-fn no_search() -> Error {
-    Error::usage("no search is selected").help("this figure is for experiments with `search`")
+/// What the horizontal axis shows, where the user has a choice.
+enum Abscissa {
+    Fixed,
+    Key(String),
+    Metric(Metric),
+    Curve(String),
 }
 
-impl Request {
-    /// `None` if it is no figure of a search. `against` is one where all `runs` are trials, and nothing else is asked.
-    pub(crate) fn draw_search(
+impl FigureRequest {
+    /// Returns the chart, with the warnings of its studies, and a line on how the runs were read.
+    pub(crate) fn chart<'a>(
         &self,
-        standings: &[Standing],
-        runs: &[Entry],
-    ) -> Result<Option<Drawing>> {
-        let Some(first) = standings.first() else { return Ok(None) };
-        let objective = &first.trials.search.objective;
-        let is_objective = self.question.metrics.iter().all(|name| *name == objective.name);
-        let scales = &first.trials.space.scales;
-        let x = match (self.kind, self.x.as_deref()) {
-            (Kind::Search, _) if !is_objective => {
-                return Err(Error::usage(format!(
-                    "this figure shows the search's objective, `{}`",
-                    objective.name
-                ))
-                .help("leave out `--metric`"));
-            }
-            (Kind::Search, x) => x,
-            (Kind::Against, _)
-                if !is_objective
-                    || !self.question.on.is_empty()
-                    || !Standing::cover(standings, runs) =>
-            {
-                return Ok(None);
-            }
-            (Kind::Against, Some(x)) if scales.iter().any(|scale| *scale.key == *x) => Some(x),
-            (Kind::Against, None) if scales.len() == 1 => Some(&*scales[0].key),
-            _ => return Ok(None),
+        dataset: &'a Dataset<'a>,
+        query: &Query,
+    ) -> Result<(Chart, String)> {
+        if self.question.metrics.len() > 1
+            && Measure::named(&self.question.metrics.join(","), &dataset.observations).is_err()
+        {
+            return Err(Error::usage("a figure shows one metric")
+                .help("for one metric against another, use `plot tradeoff --x`"));
+        }
+        let mut warnings = Vec::new();
+        let mut question = dataset.complete(&self.question, &mut warnings)?;
+        let metric = if self.kind == FigureKind::Curves {
+            dataset.metric(
+                &curves::choose(dataset, self.question.metrics.first(), &question.metrics)?,
+                &question,
+            )?
+        } else {
+            dataset.metrics(&question)?.swap_remove(0)
         };
-        Standing::require_one_objective(standings)?;
-        let all: Vec<_> = standings.iter().collect();
-        let mut drawing = match x {
-            Some(key) => search::against(&all, key, &self.style),
-            None => search::history(&all, &self.style),
-        }?;
-        drawing.warnings.extend(standings.iter().flat_map(|standing| standing.warnings.clone()));
-        Ok(Some(drawing))
+        let x = self.abscissa(dataset, &mut question)?;
+        if let Abscissa::Key(key) = &x {
+            // The axis wins over another role that the `analysis` table gives its key.
+            question = dataset.complete(
+                &Question { axis: Some(key.clone()), ..self.question.clone() },
+                &mut Vec::new(),
+            )?;
+        }
+        let mut roles = dataset.roles(&question, &metric)?;
+        if let Abscissa::Metric(x) = &x {
+            self.place_along_lines(dataset, &question, &metric, &mut roles);
+            question.axis = Some(x.name().to_owned());
+        }
+        let mut studies = dataset.arranged(
+            Design { question, roles, metric, labels: dataset.labels.clone() },
+            &mut warnings,
+        )?;
+        sort_into_rows(&mut studies);
+        warnings.extend(caveats::of(&studies));
+        let mut chart = self.draw(&Subject::new(dataset, query, &studies), dataset, &x)?;
+        chart.warnings.splice(..0, warnings);
+        let reading = match (self.kind, &chart.caption) {
+            (FigureKind::Cactus | FigureKind::Profile | FigureKind::Scatter, _) | (_, None) => {
+                reading::line(&studies)
+            }
+            (_, Some(caption)) => reading_of_averages(self.kind, &studies, &x, caption),
+        };
+        Ok((chart, reading))
     }
 
-    /// Also returns how the runs were read. The drawing's warnings include those of the study.
-    pub(crate) fn draw<'a>(self, dataset: &'a Dataset<'a>) -> Result<(Drawing, String)> {
-        let Self { kind, question, mut x, style } = self;
-        let mut warnings = Vec::new();
-        let question = dataset.complete(&question, &mut warnings)?;
-        let studies = studies(dataset, kind, question, &mut x, &mut warnings)?;
-        warnings.extend(caveats::of(&studies));
-        let [study] = studies.as_slice() else {
-            return Err(Error::usage("a figure has one panel").help("leave out `--by`"));
+    fn draw(&self, subject: &Subject<'_>, dataset: &Dataset<'_>, x: &Abscissa) -> Result<Chart> {
+        Ok(match (self.kind, x) {
+            (FigureKind::Cactus, _) => cases::cactus(subject),
+            (FigureKind::Profile, _) => cases::profile(subject)?,
+            (FigureKind::Scatter, _) => cases::scatter(subject)?,
+            (FigureKind::Curves, Abscissa::Curve(x)) => {
+                curves::chart(subject, dataset.catalog, Some(x))
+            }
+            (FigureKind::Curves, _) => curves::chart(subject, dataset.catalog, None),
+            (FigureKind::Bars, Abscissa::Key(key)) => means::against(subject, key, Form::Columns),
+            (FigureKind::Tradeoff, Abscissa::Metric(x)) => two_metrics::tradeoff(subject, x),
+            (_, Abscissa::Metric(x)) => two_metrics::against(subject, x),
+            (_, Abscissa::Key(key)) => means::against(subject, key, Form::Lines),
+            _ => means::bars(subject),
+        })
+    }
+
+    fn abscissa(&self, dataset: &Dataset<'_>, question: &mut Question) -> Result<Abscissa> {
+        let is_key = |name: &str| {
+            dataset.all().iter().any(|it| it.param(name).is_some_and(|it| !it.is_object()))
         };
-        let contenders = study.contenders.len();
-        if contenders > Look::DISTINCT {
-            return Err(Error::usage(format!(
-                "{contenders} contenders are too many for one figure"
-            ))
-            .help(
-                "select fewer, or name in `--on` or `--over` the parameters that make no contender",
-            ));
+        Ok(match (self.kind, self.x.clone()) {
+            (FigureKind::Search, _) => {
+                return Err(Error::usage("no search is selected")
+                    .help("this figure is for experiments with `search`"));
+            }
+            (FigureKind::Cactus | FigureKind::Profile, Some(_)) => {
+                return Err(Error::usage("this kind of figure has no choice of x axis")
+                    .help("`--x` is for `against`, `bars`, `curves`, `scatter` and `tradeoff`"));
+            }
+            (FigureKind::Tradeoff, None) => {
+                return Err(Error::usage("a trade-off needs two metrics")
+                    .help("name the horizontal one with `--x`"));
+            }
+            (FigureKind::Scatter, Some(baseline)) => {
+                (question.baseline, question.is_baseline_declared) = (Some(baseline), false);
+                Abscissa::Fixed
+            }
+            (FigureKind::Curves, Some(name)) if !is_step(dataset, &name) => {
+                Abscissa::Curve(curves::choose(dataset, Some(&name), &[])?)
+            }
+            (FigureKind::Against, None) => Abscissa::Key(only_numeric_key(dataset, question)?),
+            (FigureKind::Against | FigureKind::Bars, Some(name))
+                if is_key(&name) || name == keys::EXPERIMENT =>
+            {
+                Abscissa::Key(name)
+            }
+            (FigureKind::Against | FigureKind::Tradeoff, Some(name))
+                if Measure::named(&name, &dataset.observations).is_ok() =>
+            {
+                Abscissa::Metric(x_metric(dataset, &name, question)?)
+            }
+            (FigureKind::Against | FigureKind::Bars | FigureKind::Tradeoff, Some(name)) => {
+                return Err(unknown_x(dataset, &name));
+            }
+            _ => Abscissa::Fixed,
+        })
+    }
+
+    /// Against a metric, seeds are noise, and numeric settings make the points of a line.
+    fn place_along_lines(
+        &self,
+        dataset: &Dataset<'_>,
+        question: &Question,
+        metric: &Metric,
+        roles: &mut Roles,
+    ) {
+        if question.on.is_empty() && roles.on == [SEED] {
+            roles.over.append(&mut roles.on);
         }
-        let mut drawing = match kind {
-            Kind::Curves => curves::draw(dataset, study, x.as_deref(), &style),
-            Kind::Against => means::against(study, &x.unwrap_or_default(), &style),
-            Kind::Search => Err(no_search()),
-            Kind::Bars => means::bars(study, &style),
-            Kind::Cactus => kinds::cactus(study, &style),
-            Kind::Profile => kinds::profile(study, &style),
-            Kind::Scatter => kinds::scatter(study, &style),
-        }?;
-        if drawing.figure.has_legend() && drawing.figure.series.len() > Look::DISTINCT_IN_GREY {
-            drawing.warnings.push(format!(
-                "only {} contenders can be told apart without colour",
-                Look::DISTINCT_IN_GREY
-            ));
+        if self.kind == FigureKind::Tradeoff || roles.on.is_empty() {
+            let observations =
+                if dataset.is_of_rows(metric) { dataset.all() } else { dataset.runs() };
+            let has_role = |key: &str| {
+                [&roles.by, &roles.over, &question.on].iter().any(|it| keys::is_among(key, it))
+            };
+            let mut settings = keys::independent(dataset.catalog, &observations);
+            settings.retain(|key| key != SEED && !has_role(key) && is_numeric(&observations, key));
+            roles.on.retain(|key| !settings.contains(key));
+            roles.over.extend((!roles.names(SEED)).then(|| SEED.to_owned()));
+            roles.settings = settings;
         }
-        drawing.warnings.splice(..0, warnings);
-        Ok((drawing, reading::line(&studies)))
     }
 }
 
-fn studies<'a>(
-    dataset: &'a Dataset<'a>,
-    kind: Kind,
-    mut question: Question,
-    x: &mut Option<String>,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Study<'a>>> {
-    let mut metric = dataset.metrics(&question)?.swap_remove(0);
-    match kind {
-        Kind::Bars | Kind::Cactus | Kind::Profile if x.is_some() => {
-            return Err(Error::usage("this kind of figure has no choice of x axis")
-                .help("`--x` is for `against`, `curves` and `scatter`"));
+/// Puts together the panels that share the first key of `--by`, which are a row of the figure.
+fn sort_into_rows(studies: &mut [Study<'_>]) {
+    let row = |study: &Study<'_>| study.panel.params.lookup(study.design.roles.by.first()?);
+    let rows: Vec<_> = studies.iter().map(row).collect();
+    studies.sort_by_cached_key(|study| rows.iter().position(|it| *it == row(study)));
+}
+
+/// The caption says what each point rests on, which is what matters of a figure of averages.
+fn reading_of_averages(
+    kind: FigureKind,
+    studies: &[Study<'_>],
+    x: &Abscissa,
+    caption: &str,
+) -> String {
+    let x = match x {
+        Abscissa::Key(name) | Abscissa::Curve(name) => format!(" against {name}"),
+        Abscissa::Metric(x) if matches!(kind, FigureKind::Tradeoff) => {
+            format!(" against {} ({} is better)", x.name(), x.better.word())
         }
-        Kind::Search => return Err(no_search()),
-        Kind::Bars | Kind::Cactus | Kind::Profile => {}
-        Kind::Scatter => question.baseline = x.take().or(question.baseline),
-        Kind::Against => {
-            *x = Some(means::x_key(dataset, &question, x.take())?);
-            question.axis.clone_from(x);
-        }
-        Kind::Curves => {
-            let given = question.metrics.first().cloned();
-            let name = curves::metric(dataset.catalog, &dataset.observations, given)?;
-            metric = dataset.metric(&name, &question)?;
-            let mut roles = dataset.roles(&question, &metric)?;
-            roles.over.append(&mut roles.on);
-            let labels = dataset.labels.clone();
-            return dataset.arranged(Design { question, roles, metric, labels }, warnings);
-        }
+        Abscissa::Metric(x) => format!(" against {}", x.name()),
+        Abscissa::Fixed => String::new(),
+    };
+    let points = caption.split_once(" Each ").map_or(caption, |(_, rest)| rest);
+    let points =
+        points.split_once(", with ").or(points.split_once(". ")).map_or(points, |(what, _)| what);
+    format!(
+        "{}; {}{x}; each {}",
+        reading::direction(&studies[0]),
+        reading::contenders(studies),
+        points.trim_end_matches('.')
+    )
+}
+
+fn is_step(dataset: &Dataset<'_>, name: &str) -> bool {
+    let declared = dataset
+        .observations
+        .first()
+        .and_then(|it| dataset.catalog.analysis_of(it.entry)?.step.as_deref());
+    declared.unwrap_or("step") == name
+}
+
+/// `--higher` holds for the horizontal metric too, unless that is a time or a size, or its direction is declared.
+fn x_metric(dataset: &Dataset<'_>, name: &str, question: &Question) -> Result<Metric> {
+    let mut metric = dataset.metric(name, &Question::default())?;
+    let is_declared = dataset.labels.settings(name).is_some_and(|column| column.better.is_some());
+    if question.is_higher_better && !is_declared && !metric.is_cost() {
+        metric.better = Direction::Higher;
     }
-    dataset.studies(&question, metric, warnings)
+    Ok(metric)
+}
+
+fn unknown_x(dataset: &Dataset<'_>, name: &str) -> Error {
+    let keys = keys::variation(dataset.observations.iter().take(1000).map(Observation::params))
+        .into_keys();
+    Error::usage(format!(
+        "no selected run has a parameter or metric `{name}` for this figure's x axis"
+    ))
+    .help(hint(name, keys.chain(metric_names(&dataset.observations))))
+}
+
+fn is_numeric(observations: &[&Observation<'_>], key: &str) -> bool {
+    let mut values = observations.iter().filter_map(|observation| observation.param(key));
+    values.all(|value| !value.is_boolean() && quantity::number(&value).is_some())
+}
+
+/// The one numeric parameter that varies within an experiment, and is neither derived nor noise.
+fn only_numeric_key(dataset: &Dataset<'_>, question: &Question) -> Result<String> {
+    let mut experiments = HashMap::<_, Vec<_>>::new();
+    for observation in dataset.all() {
+        let entry = observation.entry;
+        experiments
+            .entry((entry.name.group(), keys::experiment_of(entry)))
+            .or_default()
+            .push(observation);
+    }
+    let mut numeric = std::collections::BTreeSet::new();
+    for observations in experiments.values() {
+        numeric.extend(
+            keys::independent(dataset.catalog, observations)
+                .into_iter()
+                .filter(|key| is_numeric(observations, key)),
+        );
+    }
+    numeric.retain(|key| {
+        ![SEED, REPEAT].contains(&key.as_str())
+            && !question.over.contains(key)
+            && !question.by.contains(key)
+    });
+    let error = Error::usage("cannot tell which parameter to plot against");
+    match Vec::from_iter(numeric).as_slice() {
+        [key] => Ok(key.clone()),
+        [] => Err(error.help("name it with `--x`")),
+        keys => Err(error.help(format!("name it with `--x`; these vary: {}", choices(keys)))),
+    }
 }

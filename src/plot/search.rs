@@ -2,11 +2,13 @@
 
 use serde_json::Value;
 
-use super::axis::Axis;
-use super::figure::{Series, Shape};
-use super::means::named_axis;
-use super::request::{Drawing, Style};
-use super::sketch::{Estimate, Sketch};
+use super::chart::{
+    AxisPlan, Caption, Chart, ChartPanel, Dot, Form, TickChoice, Trace, spans_decades,
+};
+use super::request::{FigureKind, FigureRequest};
+use crate::analysis::labels::Labels;
+use crate::catalog::Catalog;
+use crate::catalog::entry::Entry;
 use crate::error::{Error, Result};
 use crate::manifest::distribution::Distribution;
 use crate::params::axis::Axis as Values;
@@ -17,59 +19,119 @@ use crate::runtime::suggest::hint;
 use crate::search::cube::{self, Dimension};
 use crate::text::count;
 
-/// Gathers the marks of each search, and warns of the trials that have none.
-fn sketch(standings: &[&Standing], lines: Vec<Vec<Estimate>>) -> Result<Sketch> {
-    let name = &standings[0].trials.search.objective.name;
-    if lines.iter().all(Vec::is_empty) {
+impl FigureRequest {
+    /// Returns `None` if it is no figure of a search. `against` is one where all `runs` are trials, and nothing else is asked.
+    pub(crate) fn search_chart(
+        &self,
+        catalog: &Catalog,
+        standings: &[Standing],
+        runs: &[Entry],
+    ) -> Result<Option<Chart>> {
+        let Some(first) = standings.first() else { return Ok(None) };
+        let (objective, scales) = (&first.trials.search.objective, &first.trials.space.scales);
+        let is_objective = self.question.metrics.iter().all(|name| *name == objective.name);
+        let is_plain = self.question.on.is_empty() && self.question.by.is_empty();
+        let x = match (self.kind, self.x.as_deref()) {
+            (FigureKind::Search, _) if !is_objective => {
+                return Err(Error::usage(format!(
+                    "this figure shows the search's objective, `{}`",
+                    objective.name
+                ))
+                .help("leave out `--metric`"));
+            }
+            (FigureKind::Search, x) => x,
+            (FigureKind::Against, _)
+                if !is_objective || !is_plain || !Standing::cover(standings, runs) =>
+            {
+                return Ok(None);
+            }
+            (FigureKind::Against, Some(x)) if scales.iter().any(|scale| *scale.key == *x) => {
+                Some(x)
+            }
+            (FigureKind::Against, None) if scales.len() == 1 => Some(&*scales[0].key),
+            _ => return Ok(None),
+        };
+        Standing::require_one_objective(standings)?;
+        let all: Vec<_> = standings.iter().collect();
+        let mut chart =
+            x.map_or_else(|| history(catalog, &all), |key| against(catalog, &all, key))?;
+        chart.warnings.extend(standings.iter().flat_map(|standing| standing.warnings.clone()));
+        Ok(Some(chart))
+    }
+}
+
+fn labels_of(standing: &Standing) -> Labels {
+    Labels::of(&[&standing.trials.expansion.resolver.experiment.settings.analysis])
+}
+
+/// A chart of the searches' `traces`, with a warning of the trials that have no mark.
+fn chart(standings: &[&Standing], x: AxisPlan, traces: Vec<Trace>) -> Result<Chart> {
+    let objective = &standings[0].trials.search.objective;
+    let name = &objective.name;
+    if traces.iter().all(|trace| trace.dots.is_empty()) {
         return Err(Error::failure(format!("no trial has a number for `{name}` yet"))
             .help("`cargo exp run` makes trials"));
     }
+    let suits_log = spans_decades(traces.iter().flat_map(|trace| &trace.dots).map(|dot| dot.y));
+    let y = AxisPlan {
+        shows_metric: true,
+        suits_log,
+        ..AxisPlan::labelled(labels_of(standings[0]).heading(name))
+    };
+    let mut chart =
+        Chart::new(Form::Marks, [x, y], vec![ChartPanel { title: Caption::default(), traces }]);
+    let direction = if objective.is_maximized { "Higher" } else { "Lower" };
+    chart.caption = Some(format!(
+        "{direction} is better. Each point is a trial, at the {} of its runs.",
+        objective.stat.word()
+    ));
     let unscored: usize =
         standings.iter().map(|it| it.selected().count() - it.values().count()).sum();
-    let warning = format!("left out {} with no final `{name}`", count(unscored, "trial"));
-    Ok(Sketch { lines, warnings: (unscored > 0).then_some(warning).into_iter().collect() })
+    chart.warnings.extend(
+        (unscored > 0)
+            .then(|| format!("left out {} with no final `{name}`", count(unscored, "trial"))),
+    );
+    Ok(chart)
 }
 
-fn name_of(standing: &Standing) -> String {
+/// A search has the same look whatever else is selected. `what` follows its name in the legend.
+fn trace(catalog: &Catalog, standing: &Standing, what: &str, dots: Vec<Dot>) -> Trace {
     let experiment = &standing.trials.expansion.resolver.experiment;
-    if experiment.name == "default" { experiment.group.clone() } else { experiment.name.clone() }
-}
-
-fn points(line: &[Estimate]) -> Vec<(f64, f64)> {
-    line.iter().map(|point| (point.x, point.y)).collect()
+    let real = if experiment.name == "default" { &experiment.group } else { &experiment.name };
+    let name = Caption {
+        real: real.clone(),
+        shown: format!("{}: {what}", labels_of(standing).name(real)),
+    };
+    let mut searches = catalog.manifest.experiments().filter(|other| other.has_search());
+    let look = searches.position(|other| other.path() == experiment.path()).unwrap_or(0);
+    Trace { name, look, dots, outline: Vec::new() }
 }
 
 /// Draws a mark for each trial, and a line for the best so far. The searches have one objective.
-pub(crate) fn history(standings: &[&Standing], style: &Style) -> Result<Drawing> {
-    let line = |standing: &&Standing| {
-        standing
-            .values()
-            .map(|(index, value)| Estimate::exact(((index + 1) as f64, value)))
-            .collect()
-    };
-    let mut sketch = sketch(standings, standings.iter().map(line).collect())?;
-    let logs = style.logs([false, true], [false, sketch.y_suits_log()]);
-    sketch.fit(logs)?;
+pub(crate) fn history(catalog: &Catalog, standings: &[&Standing]) -> Result<Chart> {
     let objective = &standings[0].trials.search.objective;
-    let series = |(index, (standing, line)): (usize, (&&Standing, &Vec<Estimate>))| {
-        let name = format!("{}: trials, and the best so far", name_of(standing));
-        let mut series = Series { marks: points(line), ..Series::new(index, &name) };
-        for &Estimate { x, y, .. } in line {
-            match series.line.last().map(|(_, best)| *best) {
+    let with_best = |standing: &&Standing| {
+        let dots = standing.values().map(|(index, value)| Dot::exact(((index + 1) as f64, value)));
+        let mut trace = trace(catalog, standing, "trials, and the best so far", dots.collect());
+        for &Dot { x, y, .. } in &trace.dots {
+            match trace.outline.last().map(|(_, best)| *best) {
                 Some(best) if objective.loss(y) >= objective.loss(best) => {}
-                best => series.line.extend(best.map(|best| (x, best)).into_iter().chain([(x, y)])),
+                best => {
+                    trace.outline.extend(best.map(|best| (x, best)).into_iter().chain([(x, y)]));
+                }
             }
         }
         let last = standing.trials.made.len() as f64;
-        series.line.extend(series.line.last().map(|(_, best)| (last, *best)));
-        series
+        trace.outline.extend(trace.outline.last().map(|(_, best)| (last, *best)));
+        trace
     };
-    let series = standings.iter().zip(&sketch.lines).enumerate().map(series).collect();
-    let ends = standings.iter().map(|standing| standing.trials.made.len() as f64).chain([1.0]);
-    let mut x = Axis::new("trial", ends, logs[0]);
-    x.ticks.retain(|tick| tick.at.fract() == 0.0);
-    let y = sketch.y_axis(&objective.name, logs[1]);
-    Ok(Drawing { figure: style.figure([x, y], series, Shape::Wide), warnings: sketch.warnings })
+    let holds = standings.iter().map(|standing| standing.trials.made.len() as f64).chain([1.0]);
+    let x = AxisPlan {
+        holds: holds.collect(),
+        ticks: TickChoice::Whole,
+        ..AxisPlan::labelled("trial")
+    };
+    chart(standings, x, standings.iter().map(with_best).collect())
 }
 
 /// The dimensions of a search that draw `key`. There are several if it is nested in several choices.
@@ -82,11 +144,7 @@ fn dimensions_of<'a>(
 
 /// A point for each scored trial in which `key` counts. With `names`, each value is placed by its
 /// index among those, and added if it is new.
-fn marks_against(
-    standing: &Standing,
-    key: &str,
-    mut names: Option<&mut Vec<String>>,
-) -> Vec<Estimate> {
+fn marks_against(standing: &Standing, key: &str, mut names: Option<&mut Vec<String>>) -> Vec<Dot> {
     let trials = &standing.trials;
     let mut place = |value: Value| {
         let Some(names) = &mut names else { return value.as_f64() };
@@ -105,13 +163,13 @@ fn marks_against(
         let position = &trials.made[trial].position;
         let (index, param) = dimensions_of(standing, key)
             .find(|(index, _)| trials.space.cube.is_active(*index, position))?;
-        Some(Estimate::exact((place(param.value(position[index]))?, score)))
+        Some(Dot::exact((place(param.value(position[index]))?, score)))
     };
     standing.values().filter_map(mark).collect()
 }
 
 /// Draws a mark for each trial of the searches that search `key`.
-pub(crate) fn against(standings: &[&Standing], key: &str, style: &Style) -> Result<Drawing> {
+pub(crate) fn against(catalog: &Catalog, standings: &[&Standing], key: &str) -> Result<Chart> {
     let mut chosen = standings.to_vec();
     chosen.retain(|standing| dimensions_of(standing, key).next().is_some());
     let params = || chosen.iter().flat_map(|it| dimensions_of(it, key)).map(|(_, param)| param);
@@ -121,27 +179,17 @@ pub(crate) fn against(standings: &[&Standing], key: &str, style: &Style) -> Resu
     };
     let is_named = params().any(|param| matches!(param.dimension, Dimension::Unordered(_)));
     let mut names = Vec::new();
-    let lines =
-        chosen.iter().map(|it| marks_against(it, key, is_named.then_some(&mut names))).collect();
-    let mut sketch = sketch(&chosen, lines)?;
-    let is_geometric = matches!(
+    let marks = |it: &&Standing| {
+        trace(catalog, it, "trials", marks_against(it, key, is_named.then_some(&mut names)))
+    };
+    let traces = chosen.iter().map(marks).collect();
+    let suits_log = matches!(
         first.from,
         Distribution::LogUniform(..)
             | Distribution::Choice(Values::Logarithmic { first: 0.0.., .. })
     );
-    let mut logs = style.logs([false, true], [is_geometric, sketch.y_suits_log()]);
-    logs[0] &= !is_named;
-    sketch.fit(logs)?;
-    let x = if is_named {
-        named_axis(key, &names, &mut sketch.warnings)
-    } else {
-        Axis::new(key, sketch.points().map(|point| point.x), logs[0])
-    };
-    let series = |(index, (standing, line)): (usize, (&&Standing, &Vec<Estimate>))| Series {
-        marks: points(line),
-        ..Series::new(index, &format!("{}: trials", name_of(standing)))
-    };
-    let series = chosen.iter().zip(&sketch.lines).enumerate().map(series).collect();
-    let y = sketch.y_axis(&chosen[0].trials.search.objective.name, logs[1]);
-    Ok(Drawing { figure: style.figure([x, y], series, Shape::Wide), warnings: sketch.warnings })
+    let categories = names.into_iter().map(Caption::plain).collect();
+    let x =
+        AxisPlan { categories, suits_log, ..AxisPlan::labelled(labels_of(chosen[0]).heading(key)) };
+    chart(&chosen, x, traces)
 }

@@ -1,23 +1,22 @@
 //! A figure as SVG, drawn by `plotters`. It names fonts and reads none, so equal figures give equal bytes.
 
-use std::ops::Range;
-
 use plotters::coord::Shift;
-use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::axis::Axis;
-use super::figure::{Figure, Point, Series, Shape, text_width};
+use super::chart::Point;
+use super::figure::{Figure, FigurePanel, LegendSample};
 use super::look::{Look, Marker};
+use super::scene::{Anchor, Frame, PlacedText, SAMPLE_WIDTH, SMALL, Scene, TextKind};
+use super::style::{EM_IN_PIXELS, EM_IN_POINTS, FigureSize};
 use crate::error::{Error, Result};
 
-/// The font's size in the whole numbers that `plotters` draws with, and on a screen.
+/// The font's size in the whole numbers that `plotters` draws with.
 const EM: f64 = 150.0;
-const EM_IN_PIXELS: f64 = 15.0;
 const LINE: u32 = 16;
 const THIN: u32 = 9;
-const ROW: f64 = 1.4;
+const GRID: RGBColor = RGBColor(225, 225, 225);
+const GUIDE: RGBColor = RGBColor(130, 130, 130);
 
 type Pixel = (i32, i32);
 type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -32,167 +31,124 @@ fn ems(length: f64) -> i32 {
     whole(length * EM)
 }
 
-fn font() -> TextStyle<'static> {
-    // `plotters` divides the size by 1.24.
-    ("Helvetica, Arial, sans-serif", EM * 1.24).into()
-}
-
-impl Ranged for &Axis {
-    type FormatOption = NoDefaultFormatting;
-    type ValueType = f64;
-
-    fn map(&self, value: &f64, (start, end): (i32, i32)) -> i32 {
-        start + whole(self.share(*value) * f64::from(end - start))
-    }
-
-    fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
-        self.ticks.iter().map(|tick| tick.at).collect()
-    }
-
-    fn range(&self) -> Range<f64> {
-        self.range[0]..self.range[1]
-    }
-}
-
-impl ValueFormatter<f64> for &Axis {
-    fn format_ext(&self, value: &f64) -> String {
-        let tick = self.ticks.iter().find(|tick| tick.at.total_cmp(value).is_eq());
-        tick.map(super::axis::Tick::unicode).unwrap_or_default()
-    }
-}
-
-/// Lengths in units of the font's size.
-struct Layout {
-    width: f64,
-    height: f64,
-    /// Around the frame: top, right, bottom and left.
-    margins: [f64; 4],
-    legend: f64,
-}
-
-impl Layout {
-    fn of(figure: &Figure) -> Self {
-        let widest = |axis: &Axis| {
-            axis.ticks.iter().map(|tick| text_width(&tick.unicode())).fold(0.0, f64::max)
-        };
-        let left = widest(&figure.y) + if figure.y.label.is_empty() { 1.0 } else { 2.4 };
-        let right = (widest(&figure.x) / 2.0).clamp(0.8, 4.0);
-        let top = if figure.title.is_some() { 2.4 } else { 0.8 };
-        let rows = figure.series.len().div_ceil(figure.legend_columns());
-        let legend = if figure.has_legend() { rows as f64 * ROW + 0.6 } else { 0.0 };
-        let needs = [
-            figure.title.as_deref().map_or(0.0, text_width) * 1.1 + left + right,
-            left + right + text_width(&figure.x.label).max(14.0),
-            figure.legend_entry_width() + 1.0,
-            if figure.shape == Shape::Square {
-                left + right + text_width(&figure.y.label)
-            } else {
-                0.0
-            },
-        ];
-        let width = needs.into_iter().fold(Figure::WIDTH, f64::max);
-        let frame = match figure.shape {
-            Shape::Wide => (text_width(&figure.y.label) + 1.0).max(17.0),
-            Shape::Square => width - left - right,
-            Shape::Rows => figure.height_of_rows(),
-        };
-        Self { width, height: top + frame + 3.4 + legend, margins: [top, right, 3.4, left], legend }
-    }
-}
-
-pub(crate) fn render(figure: &Figure) -> Result<String> {
-    let layout = Layout::of(figure);
-    let size = (ems(layout.width).unsigned_abs(), ems(layout.height).unsigned_abs());
+pub(super) fn render(figure: &Figure, scene: &Scene, size: Option<FigureSize>) -> Result<String> {
+    let extent = (ems(scene.width).unsigned_abs(), ems(scene.height).unsigned_abs());
     let mut text = String::new();
-    draw(figure, &layout, &SVGBackend::with_string(&mut text, size).into_drawing_area())
+    draw(figure, scene, &SVGBackend::with_string(&mut text, extent).into_drawing_area())
         .map_err(|cause| Error::failure(format!("cannot draw the figure: {cause}")))?;
-    let [width, height] = [layout.width, layout.height].map(|length| whole(length * EM_IN_PIXELS));
+    let is_physical = size.is_some_and(|size| size.is_physical);
+    let (em, unit) = if is_physical { (EM_IN_POINTS, "pt") } else { (EM_IN_PIXELS, "") };
+    // A figure that needs more room than it was given is scaled down.
+    let scale = em * size.map_or(1.0, |size| size.width / scene.width);
+    let [width, height] = [scene.width, scene.height].map(|length| whole(length * scale));
     Ok(text.replacen(
-        &format!(r#"width="{}" height="{}""#, size.0, size.1),
-        &format!(r#"width="{width}" height="{height}" stroke-linejoin="round""#),
+        &format!(r#"width="{}" height="{}""#, extent.0, extent.1),
+        &format!(r#"width="{width}{unit}" height="{height}{unit}" stroke-linejoin="round""#),
         1,
     ))
 }
 
-fn draw(figure: &Figure, layout: &Layout, canvas: &Canvas<'_>) -> Drawn {
-    let [top, right, bottom, left] = layout.margins;
+fn draw(figure: &Figure, scene: &Scene, canvas: &Canvas<'_>) -> Drawn {
     canvas.fill(&WHITE)?;
-    let mut chart = ChartBuilder::on(canvas)
-        .margin_top(ems(top))
-        .margin_right(ems(right))
-        .margin_bottom(ems(layout.legend + 0.3))
-        .margin_left(ems(0.3))
-        .x_label_area_size(ems(bottom - 0.3))
-        .y_label_area_size(ems(left - 0.3))
-        .build_cartesian_2d(&figure.x, &figure.y)?;
-    let mut mesh = chart.configure_mesh();
-    if figure.shape == Shape::Rows {
-        mesh.disable_y_mesh();
+    for (panel, frame) in figure.panels.iter().zip(&scene.frames) {
+        draw_frame(figure, scene, *frame, canvas)?;
+        draw_panel(figure, panel, *frame, canvas)?;
     }
-    mesh.x_desc(&figure.x.label)
-        .y_desc(&figure.y.label)
-        .label_style(font())
-        .axis_desc_style(font())
-        .axis_style(BLACK.stroke_width(THIN))
-        .bold_line_style(RGBColor(225, 225, 225).stroke_width(THIN))
-        .light_line_style(TRANSPARENT)
-        .set_all_tick_mark_size(ems(0.25))
-        .draw()?;
-    let pixels = |points: &[Point]| -> Vec<Pixel> {
-        points.iter().map(|point| chart.backend_coord(point)).collect()
-    };
-    for guide in &figure.guides {
-        canvas
-            .draw(&PathElement::new(pixels(guide), RGBColor(130, 130, 130).stroke_width(THIN)))?;
+    for (at, sample) in &scene.samples {
+        draw_sample(figure, *at, *sample, canvas)?;
     }
-    for series in figure.series.iter().filter(|series| !series.area.is_empty()) {
-        let opacity = if figure.shape == Shape::Rows { 0.5 } else { 0.18 };
-        canvas.draw(&Polygon::new(pixels(&series.area), colour(series.look).mix(opacity)))?;
-    }
-    for series in &figure.series {
-        let ink = if figure.shape == Shape::Rows { BLACK } else { colour(series.look) };
-        for ends in &series.whiskers {
-            whisker(canvas, &pixels(ends), ink)?;
-        }
-        line(canvas, &pixels(&series.line), series.look)?;
-    }
-    for series in &figure.series {
-        pixels(&series.marks).into_iter().try_for_each(|at| marker(canvas, at, series.look))?;
-    }
-    for (point, text) in &figure.captions {
-        let (x, y) = chart.backend_coord(point);
-        canvas.draw_text(
-            text,
-            &font().pos(Pos::new(HPos::Left, VPos::Center)),
-            (x + ems(0.3), y - ems(0.65)),
-        )?;
-    }
-    if let Some(title) = &figure.title {
-        let centre = (ems(f64::midpoint(left, layout.width - right)), ems(1.2));
-        let style = font().font.resize(EM * 1.24 * 1.1).color(&BLACK);
-        canvas.draw_text(title, &style.pos(Pos::new(HPos::Center, VPos::Center)), centre)?;
-    }
-    if figure.has_legend() {
-        legend(figure, layout, canvas)?;
-    }
+    scene.texts.iter().try_for_each(|text| draw_text(text, canvas))?;
     canvas.present()
 }
 
-/// Below the axes, where it can hide nothing.
-fn legend(figure: &Figure, layout: &Layout, canvas: &Canvas<'_>) -> Drawn {
-    let (columns, width) = (figure.legend_columns(), figure.legend_entry_width());
-    let spare = layout.width - columns as f64 * width;
-    let start = f64::midpoint(spare, layout.margins[3]).min(spare);
-    for (index, Series { name, look, .. }) in figure.series.iter().enumerate() {
-        let x = |offset: f64| ems(start + (index % columns) as f64 * width + offset);
-        let y = ems(layout.height - layout.legend + 0.9 + (index / columns) as f64 * ROW);
-        if figure.shape != Shape::Square {
-            line(canvas, &[(x(0.0), y), (x(2.6), y)], *look)?;
+fn pixel(figure: &Figure, frame: Frame, (x, y): Point) -> Pixel {
+    let (across, up) = (figure.x.share(x), figure.y.share(y));
+    (ems(frame.left + across * frame.width), ems(frame.top + (1.0 - up) * frame.height))
+}
+
+fn draw_frame(figure: &Figure, scene: &Scene, frame: Frame, canvas: &Canvas<'_>) -> Drawn {
+    let thin = |path: &[Pixel], ink: RGBColor| {
+        canvas.draw(&PathElement::new(path, ink.stroke_width(THIN)))
+    };
+    let (left, bottom) = pixel(figure, frame, (figure.x.range[0], figure.y.range[0]));
+    let (right, top) = pixel(figure, frame, (figure.x.range[1], figure.y.range[1]));
+    for x in &scene.ticks[0] {
+        let (across, _) = pixel(figure, frame, (*x, figure.y.range[0]));
+        if figure.x.categories.is_empty() {
+            thin(&[(across, top), (across, bottom)], GRID)?;
         }
-        marker(canvas, (x(1.3), y), *look)?;
-        canvas.draw_text(name, &font().pos(Pos::new(HPos::Left, VPos::Center)), (x(3.0), y))?;
+        thin(&[(across, bottom), (across, bottom + ems(0.25))], BLACK)?;
+    }
+    for y in &scene.ticks[1] {
+        let (_, down) = pixel(figure, frame, (figure.x.range[0], *y));
+        if figure.y.categories.is_empty() {
+            thin(&[(left, down), (right, down)], GRID)?;
+        }
+        thin(&[(left - ems(0.25), down), (left, down)], BLACK)?;
+    }
+    thin(&[(left, top), (left, bottom), (right, bottom)], BLACK)
+}
+
+fn draw_panel(figure: &Figure, panel: &FigurePanel, frame: Frame, canvas: &Canvas<'_>) -> Drawn {
+    let pixels = |points: &[Point]| -> Vec<_> {
+        points.iter().map(|it| pixel(figure, frame, *it)).collect()
+    };
+    for guide in &panel.guides {
+        canvas.draw(&PathElement::new(pixels(guide), GUIDE.stroke_width(THIN)))?;
+    }
+    for series in &panel.series {
+        for area in &series.areas {
+            canvas.draw(&Polygon::new(pixels(area), colour(series.look).mix(figure.opacity())))?;
+        }
+    }
+    for series in &panel.series {
+        let ink = if figure.has_bars() { BLACK } else { colour(series.look) };
+        series.whiskers.iter().try_for_each(|ends| whisker(canvas, &pixels(ends), ink))?;
+        series.lines.iter().try_for_each(|piece| line(canvas, &pixels(piece), series.look))?;
+    }
+    for series in &panel.series {
+        pixels(&series.marks).into_iter().try_for_each(|at| marker(canvas, at, series.look))?;
     }
     Ok(())
+}
+
+fn draw_sample(
+    figure: &Figure,
+    (left, middle): Point,
+    sample: LegendSample,
+    canvas: &Canvas<'_>,
+) -> Drawn {
+    let at = |share: f64, down: f64| (ems(left + share * SAMPLE_WIDTH), ems(middle + down));
+    let ends = [at(0.0, 0.0), at(1.0, 0.0)];
+    match sample {
+        LegendSample::MarkOnLine(look) => {
+            line(canvas, &ends, look).and(marker(canvas, at(0.5, 0.0), look))
+        }
+        LegendSample::Mark(look) => marker(canvas, at(0.5, 0.0), look),
+        LegendSample::Bar(look) => canvas.draw(&Rectangle::new(
+            [at(0.3, -0.4), at(1.0, 0.4)],
+            colour(look).mix(figure.opacity()).filled(),
+        )),
+        LegendSample::Guide => canvas.draw(&PathElement::new(ends, GUIDE.stroke_width(THIN))),
+    }
+}
+
+fn draw_text(PlacedText { text, at, anchor, kind }: &PlacedText, canvas: &Canvas<'_>) -> Drawn {
+    // `plotters` divides the size by 1.24.
+    let size = EM * 1.24 * if *kind == TextKind::Small { SMALL } else { 1.0 };
+    let font = ("Helvetica, Arial, sans-serif", size).into_font();
+    let font =
+        if *kind == TextKind::Turned { font.transform(FontTransform::Rotate270) } else { font };
+    let anchor = match anchor {
+        Anchor::Start => HPos::Left,
+        Anchor::Middle => HPos::Center,
+        Anchor::End => HPos::Right,
+    };
+    canvas.draw_text(
+        text,
+        &TextStyle::from(font).pos(Pos::new(anchor, VPos::Center)),
+        (ems(at.0), ems(at.1)),
+    )
 }
 
 fn colour(look: Look) -> RGBColor {

@@ -8,6 +8,7 @@
 pub(crate) mod escape;
 pub(crate) mod grouping;
 pub(crate) mod mismatch;
+pub(crate) mod pivot;
 pub(crate) mod report;
 pub(crate) mod rounding;
 pub(crate) mod runs;

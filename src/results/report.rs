@@ -1,6 +1,7 @@
 //! One HTML file with the runs' data and the page that shows it.
 
 pub(crate) mod answer;
+mod first_view;
 mod history;
 mod opening;
 mod run;
@@ -13,11 +14,12 @@ use serde_json::json;
 use crate::analysis::dataset::Dataset;
 use crate::analysis::duplicates;
 use crate::catalog::measure::Measure;
+use crate::catalog::observation::Observation;
 use crate::error::Result;
 use crate::model::state::State;
 use crate::stats::mean::t_factor;
-use answer::{Answer, SearchSection};
-use run::Run;
+pub(crate) use first_view::FirstView;
+use run::PageRun;
 
 const PAGE: &str = include_str!("../../templates/report/page.html.jinja");
 const STYLE: &str = include_str!("../../templates/report/style.css");
@@ -38,35 +40,35 @@ const SCRIPTS: [&str; 10] = [
 const POINT_BUDGET: usize = 600_000;
 const POINTS_PER_CURVE: (usize, usize) = (16, 400);
 
-/// What the page shows when it opens. What is not given is chosen to suit the runs.
-#[derive(Default)]
-pub(crate) struct FirstView {
-    /// The parameters whose values count as repetitions.
-    pub(crate) over: Vec<String>,
-    pub(crate) metric: Option<Measure>,
-    pub(crate) is_higher_better: bool,
-    /// The parameter that the metric is plotted against.
-    pub(crate) x: Option<String>,
-    pub(crate) is_logarithmic: bool,
-    pub(crate) is_x_logarithmic: Option<bool>,
-    pub(crate) title: Option<String>,
-    pub(crate) answer: Option<Answer>,
-    pub(crate) searches: Vec<SearchSection>,
-    /// The parameters that make a case of the answer.
-    pub(crate) cases: Vec<String>,
+/// With more rows than this the page would be too heavy for a browser, so its tables show whole runs.
+const MAX_ROWS: usize = 50_000;
+
+/// The colours of `plot`, so that a contender has the same one everywhere.
+pub(crate) struct PageColours<'a> {
+    /// As CSS writes them.
+    pub(crate) all: Vec<String>,
+    /// The number of an observation's contender.
+    pub(crate) of: &'a dyn Fn(&Observation<'_>) -> usize,
 }
 
 pub(crate) struct Page {
     pub(crate) html: String,
-    /// Those of the first view, which the page shows too.
+    /// How the first view reads the runs, unless it is a comparison, which says so itself.
+    pub(crate) reading: Option<String>,
+    /// The warnings of the first view, which the page shows too.
     pub(crate) warnings: Vec<String>,
 }
 
-pub(crate) fn page(dataset: &Dataset<'_>, first: &FirstView) -> Result<Page> {
+pub(crate) fn page(
+    dataset: &Dataset<'_>,
+    first: &FirstView,
+    colours: &PageColours<'_>,
+) -> Result<Page> {
     let catalog = dataset.catalog;
-    let mut rows = dataset.all();
+    let has_too_many_rows = dataset.observations.iter().filter(|it| it.is_row()).count() > MAX_ROWS;
+    let mut rows = if has_too_many_rows { dataset.runs() } else { dataset.all() };
     rows.retain(|row| row.entry.is_stored());
-    let duplicates = dataset.duplicates.iter().filter(|row| row.entry.is_stored());
+    let duplicates = dataset.duplicates.iter().filter(|row| row.entry.is_stored() && !row.is_row());
     let all: Vec<_> = rows.iter().copied().chain(duplicates).collect();
     let groups: BTreeSet<_> = all.iter().map(|row| row.entry.name.group()).collect();
     let measures = run::measures(&all);
@@ -74,14 +76,16 @@ pub(crate) fn page(dataset: &Dataset<'_>, first: &FirstView) -> Result<Page> {
     let points = (POINT_BUDGET / curves.max(1)).clamp(POINTS_PER_CURVE.0, POINTS_PER_CURVE.1);
     let mut runs: Vec<_> = all
         .par_iter()
-        .map(|row| Run::of(catalog, row, &measures, points, groups.len() > 1))
+        .map(|row| PageRun::of(dataset, row, &measures, points, groups.len() > 1))
         .collect();
+    runs.iter_mut().zip(&all).for_each(|(run, row)| run.look = (colours.of)(row));
     let provenance = history::fill_in(catalog, &all, &mut runs);
 
-    let opening = opening::Opening::of(catalog, &rows, &measures, first);
+    let opening = opening::Opening::of(dataset, &rows, &measures, first);
     let done = || rows.iter().copied().filter(|row| row.entry.state == State::Done);
     let mut warnings = Vec::from_iter(duplicates::warning(&dataset.duplicates));
     warnings.extend(opening.undeclared.clone());
+    warnings.extend(has_too_many_rows.then(|| format!("the page lists up to {MAX_ROWS} rows, so its tables show whole runs; select fewer with `--where`")));
     warnings.extend(measures.iter().filter_map(|(_, measure)| {
         measure.mixture(done()).filter(|_| matches!(measure, Measure::Metric(_)))
     }));
@@ -99,7 +103,8 @@ pub(crate) fn page(dataset: &Dataset<'_>, first: &FirstView) -> Result<Page> {
     let header = json!({
         "title": first.title.clone().unwrap_or_else(|| format!("{workspace}: {}", Vec::from_iter(groups.clone()).join(", "))),
         "question": questions.collect::<Vec<_>>().join(" "),
-        "made": format!("{} by cargo exp {}", crate::text::local_time(jiff::Timestamp::now()), env!("CARGO_PKG_VERSION")),
+        "made": made(&all),
+        "colours": colours.all,
         "opening": opening,
         "answer": first.answer,
         "searches": first.searches,
@@ -109,9 +114,17 @@ pub(crate) fn page(dataset: &Dataset<'_>, first: &FirstView) -> Result<Page> {
     });
     warnings
         .extend(opening.caveats.get(&opening.metric).filter(|_| first.answer.is_none()).cloned());
+    let reading = first.answer.is_none().then_some(opening.reading);
     warnings.extend(opening.warnings);
     // No `<` is left, so nothing in the data can end its element.
     let data = serde_json::to_string(&(header, runs)).unwrap_or_default().replace('<', "\\u003c");
     let variables = minijinja::context! { data, style => STYLE, script => SCRIPTS.concat() };
-    Ok(Page { html: crate::templates::render("the report", PAGE, variables)?, warnings })
+    Ok(Page { html: crate::templates::render("the report", PAGE, variables)?, reading, warnings })
+}
+
+/// It names no time of its own, so that the same runs give the same page.
+fn made(observations: &[&Observation<'_>]) -> String {
+    let latest = observations.iter().filter_map(|it| it.entry.summary()?.ended).max();
+    let latest = latest.map(|time| format!(", from runs until {}", crate::text::local_time(time)));
+    format!("by cargo exp {}{}", env!("CARGO_PKG_VERSION"), latest.unwrap_or_default())
 }

@@ -74,6 +74,8 @@ impl Grid {
                         || value.as_str().is_some_and(|it| {
                             it.starts_with(|it: char| it.is_ascii_digit() || "<-".contains(it))
                         }));
+                // A ratio ends in `×`, which LaTeX would take from a bitmap font.
+                let number = number.map(|it| if it.is_ascii() { it } else { escape(&it) });
                 let mut text = number.unwrap_or_else(|| match value {
                     Value::Null => String::new(),
                     Value::Number(number) => number.to_string(),
@@ -224,23 +226,25 @@ pub(super) fn markdown(
     Ok(())
 }
 
-/// Writes a `tabular` for the package `booktabs`.
-pub(super) fn latex(
-    out: &mut dyn Write,
-    headings: &[Heading],
-    rows: impl Iterator<Item = Line>,
-) -> io::Result<()> {
+/// The inside of a `tabular` for the package `booktabs`.
+pub(super) struct Tabular {
+    /// A letter for each column.
+    pub(super) alignment: String,
+    /// Rows and rules.
+    pub(super) lines: Vec<String>,
+    /// The sum of the columns' widths, in characters of the source.
+    pub(super) characters: usize,
+}
+
+pub(super) fn latex_cells(headings: &[Heading], rows: impl Iterator<Item = Line>) -> Tabular {
     let grid =
         Grid::new(headings, rows, &Spelling { escape: escape::latex, bold: [r"\textbf{", "}"] });
     let columns: Vec<_> = (0..headings.len()).collect();
-    let alignment: String =
-        grid.is_numeric.iter().map(|is_numeric| if *is_numeric { 'r' } else { 'l' }).collect();
-    writeln!(out, "\\begin{{tabular}}{{{alignment}}}\n\\toprule")?;
+    let mut lines = Vec::new();
     for row in 0..grid.rows() {
-        if row == 1 || grid.ruled.contains(&row) {
-            writeln!(out, r"\midrule")?;
-        }
-        writeln!(out, r"{} \\", grid.line(row, &columns, " & ", Style::new()))?;
+        lines.extend((row == 1 || grid.ruled.contains(&row)).then(|| r"\midrule".to_owned()));
+        lines.push(format!(r"{} \\", grid.line(row, &columns, " & ", Style::new())));
     }
-    writeln!(out, "\\bottomrule\n\\end{{tabular}}")
+    let alignment = grid.is_numeric.iter().map(|is_numeric| if *is_numeric { 'r' } else { 'l' });
+    Tabular { alignment: alignment.collect(), lines, characters: grid.widths.iter().sum() }
 }

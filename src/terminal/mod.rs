@@ -8,6 +8,7 @@
 mod bar;
 pub(crate) mod diagnostics;
 pub(crate) mod human;
+mod latex;
 pub(crate) mod output;
 mod overlay;
 mod panics;

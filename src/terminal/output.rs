@@ -55,3 +55,42 @@ pub(super) fn is_with_stderr() -> bool {
         .map(|stat| stat.ok().map(|stat| (stat.st_dev, stat.st_ino)));
     out.is_some() && out == err
 }
+
+/// Where a command's data goes.
+pub(crate) enum Destination {
+    Stdout,
+    /// For a file that is written whole, or only compared.
+    Memory(Vec<u8>),
+}
+
+impl Destination {
+    /// Returns what `write` writes.
+    pub(crate) fn capture(write: impl FnOnce(&mut Self) -> Result) -> Result<Vec<u8>> {
+        let mut destination = Self::Memory(Vec::new());
+        write(&mut destination)?;
+        Ok(if let Self::Memory(bytes) = destination { bytes } else { Vec::new() })
+    }
+
+    /// Writes as the function `data` does.
+    pub(crate) fn data(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result {
+        match self {
+            Self::Stdout => data(write),
+            Self::Memory(bytes) => finish(write(bytes)),
+        }
+    }
+
+    /// Writes as the function `styled` does. A file gets no styles.
+    pub(crate) fn styled(
+        &mut self,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result {
+        match self {
+            Self::Stdout => styled(write),
+            Self::Memory(bytes) => finish(write(&mut anstream::StripStream::new(bytes))),
+        }
+    }
+
+    pub(crate) fn width(&self) -> Option<usize> {
+        matches!(self, Self::Stdout).then(width).flatten()
+    }
+}

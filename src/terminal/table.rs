@@ -4,16 +4,14 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value};
 
-use super::{human, output};
+use super::output::Destination;
+use super::{human, latex};
 use crate::error::Result;
 use crate::params::plain;
-use crate::results::table::{Format, Heading, Line, Table};
+use crate::results::table::{Format, Heading, Line, Sheet, Table};
 
 pub(crate) fn print(format: Format, table: Table<'_>) -> Result {
-    match table {
-        Table::Rows { headings, rows } => print_rows(format, &headings, rows),
-        Table::Objects(objects) => print_json(format, objects),
-    }
+    Destination::Stdout.table(format, table)
 }
 
 pub(crate) fn print_rows(
@@ -21,54 +19,89 @@ pub(crate) fn print_rows(
     headings: &[Heading],
     rows: impl Iterator<Item = Vec<Value>>,
 ) -> Result {
-    print_lines(format, headings, rows.map(Line::from))
+    Destination::Stdout.rows(format, headings, rows.map(Line::from), None)
 }
 
-/// Prints as `print_rows` does, but rows may have bold cells or be summaries.
-pub(crate) fn print_lines(
-    format: Format,
-    headings: &[Heading],
-    rows: impl Iterator<Item = Line>,
-) -> Result {
-    match format {
-        Format::Json | Format::Jsonl => {
-            let object = |row: Line| {
-                let cell = |(heading, value): (&Heading, Value)| {
-                    (
-                        heading.name.clone(),
-                        if heading.non_finite(&value).is_some() { Value::Null } else { value },
-                    )
-                };
-                headings.iter().zip(row.cells).map(cell).collect::<Map<_, _>>()
-            };
-            print_json(format, rows.map(object))
-        }
-        Format::Csv => output::data(|out| csv(out, headings, rows.map(|row| row.cells))),
-        Format::Table => output::styled(|out| human::aligned(out, headings, rows, output::width())),
-        Format::Markdown => output::data(|out| human::markdown(out, headings, rows)),
-        Format::Latex => output::data(|out| human::latex(out, headings, rows)),
-    }
-}
-
-/// Prints an object on each line, within an array for `Format::Json`.
 pub(crate) fn print_json(
     format: Format,
     objects: impl Iterator<Item = impl serde::Serialize>,
 ) -> Result {
-    let (open, between, close) =
-        if format == Format::Json { ("[\n", ",\n", "\n]\n") } else { ("", "\n", "\n") };
-    output::data(|out| {
-        let mut is_empty = true;
-        for object in objects {
-            out.write_all(if std::mem::take(&mut is_empty) { open } else { between }.as_bytes())?;
-            out.write_all(&serde_json::to_vec(&object)?)?;
+    Destination::Stdout.json(format, objects)
+}
+
+impl Destination {
+    pub(crate) fn table(&mut self, format: Format, table: Table<'_>) -> Result {
+        self.captioned(format, table, None)
+    }
+
+    /// Only LaTeX prints the `caption`.
+    pub(crate) fn captioned(
+        &mut self,
+        format: Format,
+        table: Table<'_>,
+        caption: Option<&str>,
+    ) -> Result {
+        match table {
+            Table::Rows { headings, rows } => {
+                self.rows(format, &headings, rows.map(Line::from), caption)
+            }
+            Table::Objects(objects) => self.json(format, objects),
         }
-        out.write_all(match (is_empty, format) {
-            (false, _) => close.as_bytes(),
-            (true, Format::Json) => b"[]\n",
-            (true, _) => b"",
+    }
+
+    pub(crate) fn sheet(&mut self, format: Format, sheet: Sheet) -> Result {
+        self.rows(format, &sheet.headings, sheet.lines.into_iter(), sheet.caption.as_deref())
+    }
+
+    fn rows(
+        &mut self,
+        format: Format,
+        headings: &[Heading],
+        rows: impl Iterator<Item = Line>,
+        caption: Option<&str>,
+    ) -> Result {
+        let cell = |(heading, value): (&Heading, Value)| {
+            (
+                heading.name.clone(),
+                if heading.non_finite(&value).is_some() { Value::Null } else { value },
+            )
+        };
+        let object = |row: Line| headings.iter().zip(row.cells).map(cell).collect::<Map<_, _>>();
+        let width = self.width();
+        match format {
+            Format::Json | Format::Jsonl => self.json(format, rows.map(object)),
+            Format::Csv => self.data(|out| csv(out, headings, rows.map(|row| row.cells))),
+            Format::Table => self.styled(|out| human::aligned(out, headings, rows, width)),
+            Format::Markdown => self.data(|out| human::markdown(out, headings, rows)),
+            Format::Latex => {
+                self.data(|out| latex::write(out, &human::latex_cells(headings, rows), caption))
+            }
+        }
+    }
+
+    /// Writes an object on each line, within an array for `Format::Json`.
+    pub(crate) fn json(
+        &mut self,
+        format: Format,
+        objects: impl Iterator<Item = impl serde::Serialize>,
+    ) -> Result {
+        let (open, between, close) =
+            if format == Format::Json { ("[\n", ",\n", "\n]\n") } else { ("", "\n", "\n") };
+        self.data(|out| {
+            let mut is_empty = true;
+            for object in objects {
+                out.write_all(
+                    if std::mem::take(&mut is_empty) { open } else { between }.as_bytes(),
+                )?;
+                out.write_all(&serde_json::to_vec(&object)?)?;
+            }
+            out.write_all(match (is_empty, format) {
+                (false, _) => close.as_bytes(),
+                (true, Format::Json) => b"[]\n",
+                (true, _) => b"",
+            })
         })
-    })
+    }
 }
 
 fn csv(

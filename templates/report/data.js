@@ -7,6 +7,8 @@
  * @property {string} experiment
  * @property {string | null} id
  * @property {string} state
+ * @property {boolean} measured Whether statistics count it.
+ * @property {number} look The number of its contender's colour.
  * @property {string[]} flags
  * @property {string | null} reason
  * @property {Record<string, Value>} params
@@ -19,7 +21,7 @@
  */
 /**
  * The rows of `results --over`; see src/results/report/opening.rs.
- * @typedef {{over: string, cells: (number | undefined)[], shapes: number[], keys: string[][], mixed: Record<number, string | undefined>}} Pooling
+ * @typedef {{over: string, cells: (number | undefined)[], shapes: number[], keys: string[][], mixed: Record<number, string | undefined>, units: [boolean, number[]][]}} Pooling
  */
 /**
  * @typedef {object} Opening
@@ -29,6 +31,8 @@
  * @property {string[]} columns
  * @property {Record<string, string>} caveats
  * @property {string} metric
+ * @property {Record<string, string>} labels
+ * @property {Record<string, string>} better
  * @property {boolean | null} higher
  * @property {string} x
  * @property {boolean} log
@@ -39,6 +43,7 @@
  * @property {string} title
  * @property {string} question
  * @property {string} made
+ * @property {string[]} colours
  * @property {Opening} opening
  * @property {Answer | null} answer
  * @property {SearchSection[]} searches
@@ -46,7 +51,7 @@
  * @property {number[]} tFactors Student's t for a 95% interval, by sample size.
  * @property {Value[][]} provenance
  */
-/** @typedef {{name: string, experiment: string, params: Record<string, Value>, runs: Run[], done: Run[], mixed?: string}} Cell */
+/** @typedef {{name: string, experiment: string, params: Record<string, Value>, runs: Run[], done: Run[], mixed?: string, units: Pooling["units"]}} Cell */
 
 /** @param {string} id */
 function byId(id) {
@@ -55,14 +60,28 @@ function byId(id) {
 
 /** @type {[Header, Run[]]} */
 const [header, allRuns] = JSON.parse(byId("data").textContent ?? "");
+const [labels, directions] = [header.opening.labels, header.opening.better].map((names) => new Map(Object.entries(names)));
 const caveats = new Map(Object.entries(header.opening.caveats));
 /** @type {Map<Value, number>} */
 const printedNumbers = new Map([["Infinity", Infinity], ["-Infinity", -Infinity], ["NaN", NaN]]);
+/** @type {Map<string, Run>} */
+const firstRows = new Map();
 for (const [index, run] of allRuns.entries()) {
   run.index = index;
+  if (!firstRows.has(run.name)) firstRows.set(run.name, run);
   // A parameter may be called `constructor`.
   for (const values of [run.params, run.metrics, run.curves]) Object.setPrototypeOf(values, null);
   for (const [text, number] of Object.entries(run.numbers)) printedNumbers.set(text, number);
+}
+
+/** What people read for a metric or parameter. @param {string} name */
+function labelOf(name) {
+  return labels.get(name) ?? name;
+}
+
+/** One of each run's rows: the first, which has its attempts and its log. @param {Run[]} rows */
+function wholeRuns(rows) {
+  return [...new Set(rows.map((row) => firstRows.get(row.name) ?? row))];
 }
 
 /** The number that `value` counts as, or else itself. @param {Value} value */
@@ -108,7 +127,25 @@ function compare(value, operator, text) {
 
 /** @param {Cell} cell @param {string} metric */
 function finalStats(cell, metric) {
-  return statsOf(cell.done.map((run) => read(run.metrics[metric])));
+  return replicateStats(cell, cell.done.map((run) => ({ run, value: read(run.metrics[metric]) })));
+}
+
+/**
+ * The interval counts only independent evidence, as in src/analysis/replicates.rs.
+ * @param {Cell} cell @param {{run: Run, value: Value}[]} replicates
+ */
+function replicateStats(cell, replicates) {
+  const finite = replicates.filter(({ value }) => Number.isFinite(value));
+  const stats = statsOf(finite.map(({ value }) => value));
+  if (cell.units.length === 0) return stats;
+  const byKey = cell.units.map(([isRepeat, units]) => {
+    const groups = [...groupBy(finite, ({ run }) => units[run.index]).values()];
+    const residuals = groups.map((group) => group.reduce((sum, { value }) => sum + Number(value) - stats.mean, 0));
+    const squares = residuals.reduce((sum, residual) => sum + residual ** 2, 0);
+    return { isRepeat, count: groups.length, error: Math.sqrt((squares * groups.length) / (groups.length - 1)) / stats.n };
+  });
+  const [chosen] = byKey.filter(({ count }) => count > 1).sort((left, right) => Number(left.isRepeat) - Number(right.isRepeat) || right.error - left.error);
+  return { ...stats, ci: chosen ? tFactor(chosen.count) * chosen.error : NaN };
 }
 
 /** @param {Run[]} runs @param {Pooling} pooling @returns {Cell[]} */
@@ -119,8 +156,8 @@ function cellsOf(runs, pooling) {
     if (position === undefined) continue;
     const entries = pooling.keys[pooling.shapes[position]].map((key) => [key, members[0].params[key]]);
     const params = Object.setPrototypeOf(Object.fromEntries(entries), null);
-    const done = members.filter((run) => run.state === "done");
-    cells.set(position, { name: "", experiment: members[0].experiment, params, runs: members, done, mixed: pooling.mixed[position] });
+    const done = members.filter((run) => run.measured);
+    cells.set(position, { name: "", experiment: members[0].experiment, params, runs: members, done, mixed: pooling.mixed[position], units: pooling.units });
   }
   const list = [...cells.values()];
   const name = namer(list, []);

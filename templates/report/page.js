@@ -14,7 +14,7 @@ function fillSelect(id, values, chosen, emptyText) {
 
 /** @param {string[]} keys @returns {Column<{params: Record<string, Value>}>[]} */
 function paramColumns(keys) {
-  return keys.map((key) => ({ name: key, value: (row) => row.params[key] }));
+  return keys.map((key) => ({ name: labelOf(key), value: (row) => row.params[key] }));
 }
 
 /** @param {Cell[]} cells @param {string} chosen The metric of the plots. */
@@ -22,18 +22,21 @@ function drawSummary(cells, chosen) {
   const { metrics, usage } = header.opening;
   /** @param {string} metric @returns {Column<Cell>} */
   const measure = (metric) => {
+    const marginOf = sharedMargins(cells.map((cell) => finalStats(cell, metric)));
     const describe = (/** @type {Cell} */ cell) => {
-      const { mean, ci, n } = finalStats(cell, metric);
-      const [text, margin] = roundedTogether(mean, ci);
+      const stats = finalStats(cell, metric);
+      const { mean, ci, n } = stats;
+      const [text, margin] = roundedTogether(mean, ci, marginOf(stats));
       return [text, (margin && ` ± ${margin}`) + (n > 0 && n < cell.done.length ? ` (n=${n})` : "")];
     };
-    return { name: metric, value: (cell) => finalStats(cell, metric).mean, text: (cell) => describe(cell)[0], margin: (cell) => describe(cell)[1] };
+    return { name: labelOf(metric), value: (cell) => finalStats(cell, metric).mean, text: (cell) => describe(cell)[0], margin: (cell) => describe(cell)[1] };
   };
   /** @param {string} name @param {(run: Run) => boolean} counts @returns {Column<Cell>} */
   const tally = (name, counts) => ({ name, value: (cell) => cell.runs.filter(counts).length, style: (cell) => (cell.runs.some(counts) ? name : "") });
   /** @type {Column<Cell>[]} */
   const remarks = [
     tally("stopped", (run) => run.state === "stopped"),
+    tally("unsolved", (run) => run.state === "done" && !run.measured),
     tally("unfinished", (run) => !["done", "failed", "stopped"].includes(run.state)),
     { name: "mixed", value: (cell) => cell.mixed, style: () => "interrupted" },
   ];
@@ -59,7 +62,7 @@ function drawRuns(runs, chosen) {
   const { columns: everyRuns, usage } = header.opening;
   /** @param {string} metric @returns {Column<Run>} */
   const measure = (metric) => ({
-    name: metric,
+    name: labelOf(metric),
     value: (run) => run.metrics[metric],
     text: (run) => shown(run.metrics[metric]),
     rank: (run) => (run.state === "done" ? 0 : run.state === "stopped" ? 1 : 2),
@@ -82,7 +85,7 @@ function drawRuns(runs, chosen) {
 
 /** @param {Run[]} runs */
 function drawFailures(runs) {
-  const failures = runs.filter((run) => run.state === "failed" || run.state === "interrupted");
+  const failures = wholeRuns(runs).filter((run) => run.state === "failed" || run.state === "interrupted");
   const items = failures.slice(0, FAILURES_SHOWN).map((run, index) => {
     const title = element("summary", "", element("span", run.state, run.name), `: ${run.reason ?? run.state}`);
     return Object.assign(element("details", "", title, logOf(run)), { open: index < 3 });
@@ -100,9 +103,12 @@ function draw() {
   const ranked = cellsOf(runs, poolings.find((pooling) => pooling.over === over) ?? poolings[0]).map((cell) => ({ cell, mean: finalStats(cell, metric).mean }));
   const cells = ranked.sort((left, right) => order(left.mean, right.mean, direction)).map(({ cell }) => cell);
 
-  const states = [...groupBy(runs, (run) => run.state)].map(([state, members]) => `${members.length} ${state}`);
-  const total = runs.length === allRuns.length ? `${runs.length}` : `${runs.length} of ${allRuns.length}`;
-  byId("counts").textContent = [`${total} ${allRuns.length === 1 ? "run" : "runs"}`, ...states].join(" · ");
+  const whole = wholeRuns(runs);
+  const states = [...groupBy(whole, (run) => run.state)].map(([state, members]) => `${members.length} ${state}`);
+  /** @param {number} chosen @param {number} all @param {string} noun */
+  const total = (chosen, all, noun) => `${chosen === all ? "" : `${chosen} of `}${all} ${noun}${all === 1 ? "" : "s"}`;
+  const rows = allRuns.length > firstRows.size ? [total(runs.length, allRuns.length, "row")] : [];
+  byId("counts").textContent = [total(whole.length, firstRows.size, "run"), ...states, ...rows].join(" · ");
   byId("summary-section").hidden = !over;
   drawSummary(cells, metric);
   drawRuns(runs, metric);
@@ -119,7 +125,7 @@ function start() {
   const { poolings, metrics, usage, metric, higher, x, log } = header.opening;
   const guessBest = () => {
     const chosen = control("metric").value;
-    const isHigher = (chosen === metric ? higher : null) ?? /acc|reward|score|return|auc|f1|best/.test(chosen);
+    const isHigher = (chosen === metric ? higher : null) ?? (directions.has(chosen) ? directions.get(chosen) === "higher" : /acc|reward|score|return|auc|f1|best/.test(chosen));
     control("best").value = isHigher ? "highest" : "lowest";
   };
   fillSelect("over", poolings.map(({ over }) => over), poolings[0].over, "nothing");

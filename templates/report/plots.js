@@ -1,6 +1,18 @@
 // What the two charts show.
 
-const COLOURS = ["#2563a8", "#e07b20", "#2a9463", "#c8453c", "#8059b5", "#8a6246", "#d264a6", "#69727e", "#a3a021", "#1aa5b8"];
+/** More lines than this could not be told apart. */
+const MOST_LINES = 10;
+
+/**
+ * A colour for each line: that of its contender in every figure, unless another line has taken it.
+ * @param {Cell[][]} lines The cells of each.
+ */
+function coloursOf(lines) {
+  const { colours } = header;
+  const wanted = lines.map((cells) => cells.reduce((least, cell) => Math.min(least, cell.runs[0].look), Infinity) % colours.length);
+  const free = colours.map((_, index) => index).filter((index) => !wanted.includes(index));
+  return wanted.map((own, line) => colours[wanted.indexOf(own) === line ? own : (free.shift() ?? own)]);
+}
 
 const charts = { curves: new Chart(byId("curves")), scatter: new Chart(byId("scatter")) };
 
@@ -14,7 +26,7 @@ function drawPlot(id, plot, note) {
 
 /** @param {string} title @param {boolean} logarithmic @returns {Axis} */
 function numericAxis(title, logarithmic) {
-  return { title, kind: logarithmic ? "log" : "linear" };
+  return { title: labelOf(title), kind: logarithmic ? "log" : "linear" };
 }
 
 /** @param {string} name @param {number} x @param {Stats} stats @returns {Point} */
@@ -25,20 +37,22 @@ function pointOf(name, x, { mean, ci }) {
 /** @param {Cell[]} cells The best first. @param {string} metric @param {boolean} logarithmic */
 function drawCurves(cells, metric, logarithmic) {
   const withCurves = cells.filter((cell) => cell.done.some((run) => run.curves[metric]));
+  const drawn = withCurves.slice(0, MOST_LINES);
+  const colours = coloursOf(drawn.map((cell) => [cell]));
   /** @type {Series[]} */
-  const series = withCurves.slice(0, COLOURS.length).map((cell, index) => {
+  const series = drawn.map((cell, index) => {
     const points = cell.done.flatMap((run) => {
       const [steps, values] = run.curves[metric] ?? [[], []];
-      return steps.map((step, position) => ({ step, value: values[position] }));
+      return steps.map((step, position) => ({ run, step, value: values[position] }));
     });
     const byStep = [...groupBy(points, (point) => point.step)].sort(([left], [right]) => left - right);
-    const means = byStep.map(([step, group]) => pointOf(cell.name, step, statsOf(group.map((point) => point.value))));
-    return { name: cell.name, colour: COLOURS[index], points: means, isJoined: true, margins: "band", radius: 0, opacity: 1 };
+    const means = byStep.map(([step, group]) => pointOf(cell.name, step, replicateStats(cell, group)));
+    return { name: cell.name, colour: colours[index], points: means, isJoined: true, margins: "band", radius: 0, opacity: 1 };
   });
   const hasCurves = allRuns.some((run) => run.curves[metric]);
   byId("curves-section").hidden = !hasCurves;
   if (!hasCurves) return;
-  const cut = withCurves.length > COLOURS.length ? ` The best ${COLOURS.length} of ${withCurves.length} are drawn; filter to see others.` : "";
+  const cut = withCurves.length > MOST_LINES ? ` The best ${MOST_LINES} of ${withCurves.length} are drawn; filter to see others.` : "";
   const note = withCurves.length ? `Means, with 95% intervals as bands.${cut}` : "No done run reports this metric at several steps.";
   drawPlot("curves", { x: numericAxis("step", false), y: numericAxis(metric, logarithmic), series, hasLegend: true }, note);
 }
@@ -61,15 +75,17 @@ function drawAgainst(cells, metric, key, logarithmic) {
   const numeric = points.every(({ x }) => Number.isFinite(read(x)) && x !== "true" && x !== "false");
   const name = namer(points.map(({ cell }) => cell), [key, ...determinedBy(cells, key)]);
   const lines = groupBy(points, ({ cell }) => name(cell));
-  const few = lines.size <= COLOURS.length;
+  const few = lines.size <= MOST_LINES;
   const categories = new Map([...new Set(points.map(({ x }) => String(x)))].map((text, index) => [text, index]));
   const isCrowded = points.length > 200;
+  const drawn = [...(few ? lines : groupBy(points, () => ""))];
+  const colours = coloursOf(drawn.map(([, members]) => members.map(({ cell }) => cell)));
   /** @type {Series[]} */
-  const series = [...(few ? lines : groupBy(points, () => ""))].map(([label, members], index) => {
+  const series = drawn.map(([label, members], index) => {
     if (numeric) members.sort((left, right) => order(left.x, right.x, 1));
     return {
       name: label,
-      colour: COLOURS[index],
+      colour: colours[index],
       points: members.map((point) => pointOf(point.cell.name, Number(numeric ? read(point.x) : categories.get(String(point.x))), point)),
       isJoined: few && numeric,
       margins: isCrowded ? null : "bars",
@@ -82,7 +98,7 @@ function drawAgainst(cells, metric, key, logarithmic) {
   const isLogarithmic = (key === header.opening.x ? header.opening.logX : null) ?? spansDecades;
   const title = key || "experiment";
   /** @type {Axis} */
-  const axis = numeric ? numericAxis(title, isLogarithmic) : { title, kind: "category", names: [...categories.keys()] };
+  const axis = numeric ? numericAxis(title, isLogarithmic) : { title: labelOf(title), kind: "category", names: [...categories.keys()] };
   const note = points.some(({ n }) => n > 1) ? "Means of the last values, with 95% intervals." : "The last value of each done run.";
   const plot = { x: axis, y: numericAxis(metric, logarithmic), series, hasLegend: series.length > 1 };
   drawPlot("scatter", plot, points.length ? note : "No done run has both this metric and this parameter.");

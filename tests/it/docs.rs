@@ -181,6 +181,11 @@ fn analysis() {
 }
 
 #[test]
+fn paper() {
+    follow_after_tutorial("docs/paper.md");
+}
+
+#[test]
 fn comparing() {
     follow_after_tutorial("docs/comparing.md");
 }

@@ -27,6 +27,11 @@ fn in_browser(project: &Project, script: &str) -> String {
     let page = project.read("results/report.html");
     let (before, after) = page.rsplit_once("</body>").unwrap();
     project.write("driven.html", format!("{before}{driver}{after}"));
+    answer_of(project, "driven.html")
+}
+
+/// Opens a page, and returns what it logs between `ANSWER` and `END`.
+pub(crate) fn answer_of(project: &Project, page: &str) -> String {
     let mut chromium = project.program("chromium");
     chromium.args([
         "--headless",
@@ -42,7 +47,7 @@ fn in_browser(project: &Project, script: &str) -> String {
         "--user-data-dir=../browser",
         "--enable-logging=stderr",
         "--remote-debugging-port=0",
-        "driven.html",
+        page,
     ]);
     // SAFETY: no preconditions.
     chromium.args((unsafe { libc::geteuid() } == 0).then_some("--no-sandbox"));

@@ -123,7 +123,7 @@ const ANALYSE: &[Page] = &[
     },
     Page {
         command: "compare",
-        short_flags: &["baseline", "metric", "higher", "format"],
+        short_flags: &["baseline", "metric", "higher", "by", "per-case", "format"],
         examples: &[
             ("Compare running times with a baseline's", "cargo exp compare sat --baseline minisat"),
             (
@@ -134,7 +134,7 @@ const ANALYSE: &[Page] = &[
     },
     Page {
         command: "plot",
-        short_flags: &["output", "x", "metric"],
+        short_flags: &["output", "x", "metric", "by"],
         examples: &[
             (
                 "Draw how many cases each contender solves in a given time",
@@ -155,6 +155,14 @@ const ANALYSE: &[Page] = &[
         command: "best",
         short_flags: &["format", "all"],
         examples: &[("Save the best parameters of a search", "cargo exp best tune > best.toml")],
+    },
+    Page {
+        command: "outputs",
+        short_flags: &["check"],
+        examples: &[
+            ("Write every table and figure of the paper", "cargo exp outputs"),
+            ("Fail if one is out of date", "cargo exp outputs --check"),
+        ],
     },
 ];
 

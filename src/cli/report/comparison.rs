@@ -6,13 +6,16 @@ use crate::analysis::dataset::Dataset;
 use crate::analysis::keys;
 use crate::analysis::question::Question;
 use crate::analysis::roles::Roles;
+use crate::catalog::query::Query;
 use crate::compare::comparison::Comparison;
 use crate::compare::tables::{self, CaseLayout};
 use crate::error::Result;
 use crate::model::state::State;
 use crate::params::quantity;
-use crate::plot::request::{Drawing, Style};
-use crate::plot::{kinds, svg};
+use crate::plot::chart::Chart;
+use crate::plot::kinds::cases;
+use crate::plot::kinds::subject::Subject;
+use crate::plot::style::Style;
 use crate::results::report::answer::{Answer, Panel, Printed};
 use crate::results::table::Format;
 use crate::text::count;
@@ -66,7 +69,7 @@ fn suits(dataset: &Dataset<'_>, question: &Question) -> bool {
     {
         return false;
     }
-    if has_files || rows.iter().any(|row| row.entry.state == State::Stopped) {
+    if has_files || dataset.is_bench() || rows.iter().any(|row| row.entry.state == State::Stopped) {
         return true;
     }
     let done = rows.iter().filter(|row| row.entry.state == State::Done);
@@ -79,8 +82,14 @@ fn suits(dataset: &Dataset<'_>, question: &Question) -> bool {
     !has_curves && (cases != ["seed"] || has_rivals && is_clear_what_counts)
 }
 
-pub(super) fn answer(comparison: &Comparison<'_>, style: &Style) -> Answer {
-    let study = &comparison.metrics[0].studies[0];
+pub(super) fn answer(
+    dataset: &Dataset<'_>,
+    query: &Query,
+    comparison: &Comparison<'_>,
+    style: &Style,
+) -> Answer {
+    let studies = &comparison.metrics[0].studies;
+    let (study, subject) = (&studies[0], Subject::new(dataset, query, studies));
     let [contenders, cases] = [
         tables::per_contender(comparison, Format::Table),
         tables::per_case(comparison, CaseLayout::default(), Format::Table),
@@ -95,13 +104,15 @@ pub(super) fn answer(comparison: &Comparison<'_>, style: &Style) -> Answer {
         figures.push(panel(
             "Cactus",
             "Each contender's solved cases, from its best to its worst.",
-            kinds::cactus(study, style),
+            Ok(cases::cactus(&subject)),
+            style,
         ));
         figures.extend((study.contenders.len() > 1).then(|| {
             panel(
                 "Scatter",
                 "A mark for each case, against the baseline. On the diagonal both do equally well.",
-                kinds::scatter(study, style),
+                cases::scatter(&subject),
+                style,
             )
         }));
     }
@@ -109,7 +120,7 @@ pub(super) fn answer(comparison: &Comparison<'_>, style: &Style) -> Answer {
     Answer {
         title: format!(
             "Comparison on {}: {}, {direction} is better",
-            count(study.cases.len(), "case"),
+            count(studies.iter().map(|study| study.cases.len()).sum(), "case"),
             study.metric().name()
         ),
         sentences: comparison.sentences(),
@@ -121,14 +132,13 @@ pub(super) fn answer(comparison: &Comparison<'_>, style: &Style) -> Answer {
     }
 }
 
-pub(super) fn panel(title: &str, caption: &str, drawing: Result<Drawing>) -> Panel {
+pub(super) fn panel(title: &str, caption: &str, chart: Result<Chart>, style: &Style) -> Panel {
     let title = title.to_owned();
-    match drawing.and_then(|drawing| Ok((svg::render(&drawing.figure)?, drawing.warnings))) {
+    match chart.and_then(|mut chart| Ok((chart.svg(style)?, chart.warnings))) {
         Ok((svg, warnings)) => {
-            let warnings = warnings.iter().map(|warning| format!("Note: {warning}."));
-            let note =
-                std::iter::once(caption.to_owned()).chain(warnings).collect::<Vec<_>>().join(" ");
-            Panel { title, note, svg: Some(svg) }
+            let warnings = warnings.iter().map(|warning| format!(" Note: {warning}."));
+            let note: String = std::iter::once(caption.to_owned()).chain(warnings).collect();
+            Panel { title, note: note.trim_start().to_owned(), svg: Some(svg) }
         }
         Err(error) => {
             Panel { title, note: format!("It cannot be drawn: {}.", error.message()), svg: None }

@@ -3,16 +3,18 @@
 use serde_json::Value;
 
 use super::comparison::panel;
+use crate::catalog::Catalog;
 use crate::params::axis::round_to;
-use crate::plot::request::Style;
 use crate::plot::search;
+use crate::plot::style::Style;
 use crate::results::report::answer::{Printed, SearchSection};
 use crate::results::search::Standing;
+use crate::text::capitalised;
 
 /// The section ranks this many trials. The others are among the report's runs.
 const TRIALS_RANKED: usize = 10;
 
-pub(super) fn section(standing: &Standing, style: &Style) -> SearchSection {
+pub(super) fn section(catalog: &Catalog, standing: &Standing, style: &Style) -> SearchSection {
     let (trials, ranking) = (&standing.trials, standing.ranking());
     let (objective, scales) = (&trials.search.objective, &trials.space.scales);
     // A parameter may be nested in several choices.
@@ -30,17 +32,17 @@ pub(super) fn section(standing: &Standing, style: &Style) -> SearchSection {
         [number].into_iter().chain(keys().map(shown)).chain([value]).collect()
     };
     let headings = ["trial"].into_iter().chain(keys()).chain([objective.name.as_str()]);
-    let caption = &format!("A mark for each trial, at the {} of its runs.", objective.stat.word());
-    let against =
-        |key| panel(&format!("Against {key}"), caption, search::against(&[standing], key, style));
-    let history = panel("Best so far", caption, search::history(&[standing], style));
+    let against = |key| {
+        panel(&format!("Against {key}"), "", search::against(catalog, &[standing], key), style)
+    };
+    let history = panel("Best so far", "", search::history(catalog, &[standing]), style);
     let best = ranking.first().map(|best| format!("The best is {}.", trials.describe(*best)));
     let declared = ranking.first().and_then(|best| standing.against_declared(*best));
     let notes = [standing.counts()].into_iter().chain(standing.scope()).chain(declared);
     let direction = if objective.is_maximized { "higher" } else { "lower" };
     SearchSection {
         title: format!("Search {}: {}, {direction} is better", trials.folder(), objective.name),
-        sentences: best.into_iter().chain(notes.map(|note| sentence(&note))).collect(),
+        sentences: best.into_iter().chain(notes.map(|note| capitalised(&note) + ".")).collect(),
         warnings: standing.warnings.clone(),
         trials: Printed::ranked(
             headings.map(str::to_owned).collect(),
@@ -48,9 +50,4 @@ pub(super) fn section(standing: &Standing, style: &Style) -> SearchSection {
         ),
         figures: [history].into_iter().chain(keys().map(against)).collect(),
     }
-}
-
-fn sentence(note: &str) -> String {
-    let mut letters = note.chars();
-    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }

@@ -3,59 +3,42 @@
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
-use serde::Serialize;
 use serde_json::Value;
 
-use super::run::Run;
+use super::run::{PageAttempt, PageRun};
 use crate::catalog::Catalog;
 use crate::catalog::observation::Observation;
-use crate::model::outcome::End;
 use crate::model::provenance::Provenance;
-use crate::model::record::{self, Record};
+use crate::model::record::Record;
 use crate::model::state::State;
 use crate::store::log;
-use crate::text::{self, shell_line};
+use crate::text::shell_line;
 
 const LOG_LINES: usize = 15;
 /// Of all logs together. Failures get theirs first.
 const LOG_BYTES: usize = 4 << 20;
 
-/// When it started, where, for how long, how it ended, and its command.
-#[derive(Serialize)]
-pub(super) struct Attempt([String; 5]);
-
-impl Attempt {
-    fn of(attempt: &record::Attempt) -> Self {
-        let end = attempt.end.as_ref();
-        Self([
-            text::local_time(attempt.started),
-            attempt.host.clone(),
-            end.and_then(|end| end.wall_seconds).map(text::seconds).unwrap_or_default(),
-            end.map(End::describe).unwrap_or_default(),
-            shell_line(&attempt.command),
-        ])
-    }
-}
-
 /// Gives `runs` their attempts and logs. Returns each distinct origin, after how many runs it made.
 pub(super) fn fill_in(
     catalog: &Catalog,
     rows: &[&Observation<'_>],
-    runs: &mut [Run<'_>],
+    runs: &mut [PageRun<'_>],
 ) -> Vec<Vec<Value>> {
-    let read = |(row, run): (&&Observation<'_>, &mut Run<'_>)| {
+    // Of a run's rows, only the first gets them.
+    let mut firsts: Vec<_> = rows.iter().zip(runs).collect();
+    firsts.dedup_by_key(|(row, _)| &row.entry.name);
+    let read = |(row, run): &mut (&&Observation<'_>, &mut PageRun<'_>)| {
         let record = catalog.record(&row.entry.name)?;
-        run.attempts = record.attempts.iter().map(Attempt::of).collect();
+        run.attempts = record.attempts.iter().map(PageAttempt::of).collect();
         origin(&record)
     };
     let mut counts = BTreeMap::<_, usize>::new();
-    for origin in rows.par_iter().zip(&mut *runs).filter_map(read).collect::<Vec<_>>() {
+    for origin in firsts.par_iter_mut().filter_map(read).collect::<Vec<_>>() {
         *counts.entry(origin).or_default() += 1;
     }
-    let mut by_need: Vec<_> = rows.iter().zip(runs).collect();
-    by_need.sort_by_key(|(row, _)| !matches!(row.entry.state, State::Failed | State::Interrupted));
+    firsts.sort_by_key(|(row, _)| !matches!(row.entry.state, State::Failed | State::Interrupted));
     let mut used = 0;
-    for (row, run) in by_need {
+    for (row, run) in firsts {
         if used > LOG_BYTES {
             break;
         }

@@ -5,16 +5,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::FirstView;
+use super::first_view::FirstView;
+use crate::analysis::dataset::Dataset;
 use crate::analysis::keys;
+use crate::analysis::replicates::unit_of;
 use crate::analysis::roles::Roles;
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
 use crate::catalog::measure::Measure;
 use crate::catalog::observation::Observation;
+use crate::manifest::analysis::Direction;
+use crate::model::recipe::REPEAT;
 use crate::params::{Key, is_within, quantity};
 use crate::results::grouping;
+use crate::text::count;
 
+/// A metric with one of these names says how far a run has come, and not how well it did.
+const STEP_NAMES: [&str; 8] =
+    ["step", "steps", "epoch", "epochs", "iter", "iteration", "episode", "round"];
 /// Each choice of what to average over costs a few bytes per run.
 const MAX_POOLINGS: usize = 40;
 
@@ -31,6 +39,12 @@ pub(super) struct Opening {
     /// For those of them whose values are only bounds.
     pub(super) caveats: BTreeMap<String, String>,
     pub(super) metric: String,
+    /// The headings and directions that the `analysis` table declares, by name.
+    labels: BTreeMap<String, String>,
+    better: BTreeMap<String, Direction>,
+    /// How the first pooling reads the runs.
+    #[serde(skip)]
+    pub(super) reading: String,
     /// None leaves it to the metric's name.
     higher: Option<bool>,
     x: String,
@@ -57,6 +71,10 @@ struct PagePooling {
     keys: Vec<Vec<Key>>,
     /// By cell, what its runs were not made alike in.
     mixed: BTreeMap<usize, String>,
+    /// Where replicates are not all independent: for each key, whether it is `repeat`, and each run's unit.
+    units: Vec<(bool, Vec<usize>)>,
+    #[serde(skip)]
+    reading: String,
     #[serde(skip)]
     warnings: Vec<String>,
     #[serde(skip)]
@@ -65,8 +83,8 @@ struct PagePooling {
 
 impl PagePooling {
     fn of(catalog: &Catalog, rows: &[&Observation<'_>], over: &[String]) -> Self {
-        let (cells, positions) =
-            grouping::unmeasured(catalog, rows, &Roles { over: over.to_vec(), ..Roles::default() });
+        let roles = Roles { over: over.to_vec(), ..Roles::default() };
+        let (cells, positions) = grouping::unmeasured(catalog, rows, &roles);
         let mut keys = Vec::<Vec<Key>>::new();
         let mut shape = |own: Vec<Key>| {
             keys.iter().position(|known| *known == own).unwrap_or_else(|| {
@@ -78,6 +96,12 @@ impl PagePooling {
         Self {
             over: over.join(","),
             cells: positions,
+            units: units(rows, over),
+            reading: format!(
+                "{}, each the {}",
+                count(cells.len(), "row"),
+                grouping::reduction(&cells, &roles)
+            ),
             shapes: cells.iter().map(|cell| shape(cell.params.keys().cloned().collect())).collect(),
             keys,
             mixed: mixed.map(|(index, cell)| (index, cell.mixture.join(", "))).collect(),
@@ -89,11 +113,12 @@ impl PagePooling {
 
 impl Opening {
     pub(super) fn of(
-        catalog: &Catalog,
+        dataset: &Dataset<'_>,
         rows: &[&Observation<'_>],
         measures: &[(String, Measure)],
         first: &FirstView,
     ) -> Self {
+        let (catalog, labels) = (dataset.catalog, &dataset.labels);
         let free = keys::independent(catalog, rows);
         let over = if first.over.is_empty() { repetitions(&free) } else { first.over.clone() };
         let mut choices = vec![over.clone()];
@@ -116,11 +141,10 @@ impl Opening {
             .iter()
             .flat_map(|column| names(&|it| *it == Measure::Column(*column)))
             .collect::<Vec<_>>();
-        let is_loss =
-            |name: &&String| ["loss", "regret", "error"].iter().any(|word| name.contains(word));
-        let metric = names(&|measure| first.metric.as_ref() == Some(measure)).pop().or_else(|| {
-            metrics.iter().find(is_loss).or(metrics.first()).or(usage.first()).cloned()
-        });
+        let asked_for = names(&|measure| first.metric.as_ref() == Some(measure)).pop();
+        let metric =
+            asked_for.or_else(|| likely_metric(dataset, &metrics).or(usage.first()).cloned());
+        let all_names = || measures.iter().map(|(name, _)| name).chain(&free);
         let case = first.cases.iter().find(|key| free.contains(key) && !over.contains(key));
         let caveat = |(name, measure): &(String, Measure)| match measure {
             Measure::Column(_) => Some((name.clone(), measure.caveat(rows.iter().copied())?)),
@@ -130,6 +154,14 @@ impl Opening {
             caveats: measures.iter().filter_map(caveat).collect(),
             warnings: poolings[0].warnings.clone(),
             undeclared: poolings[0].undeclared.clone(),
+            reading: format!("{}; {}", metric.as_deref().unwrap_or_default(), poolings[0].reading),
+            labels: all_names()
+                .map(|name| (name.clone(), labels.heading(name)))
+                .filter(|it| it.0 != it.1)
+                .collect(),
+            better: all_names()
+                .filter_map(|name| Some((name.clone(), labels.settings(name)?.better?)))
+                .collect(),
             poolings,
             metric: metric.unwrap_or_default(),
             metrics,
@@ -147,6 +179,33 @@ impl Opening {
             log_x: first.is_x_logarithmic,
         }
     }
+}
+
+/// For each key of `over`, whether it is `repeat` and the unit of each row, as `analysis::replicates` has them.
+fn units(rows: &[&Observation<'_>], over: &[String]) -> Vec<(bool, Vec<usize>)> {
+    let of_key = |key: &String| {
+        let mut numbers = BTreeMap::new();
+        let number = |row: &&Observation<'_>| {
+            let next = numbers.len();
+            *numbers.entry(unit_of(row, key)).or_insert(next)
+        };
+        (key == REPEAT, rows.iter().map(number).collect())
+    };
+    let is_nested = over.len() > 1 || rows.iter().any(|row| row.is_row());
+    over.iter().filter(|_| is_nested).map(of_key).collect()
+}
+
+/// A loss if there is one, and else the first metric that does not just count steps.
+fn likely_metric<'a>(dataset: &Dataset<'_>, metrics: &'a [String]) -> Option<&'a String> {
+    let step = dataset
+        .observations
+        .iter()
+        .find_map(|it| dataset.catalog.analysis_of(it.entry)?.step.as_deref());
+    let is_step =
+        |name: &str| step == Some(name) || STEP_NAMES.contains(&name.to_lowercase().as_str());
+    let is_loss =
+        |name: &&String| ["loss", "regret", "error"].iter().any(|word| name.contains(word));
+    metrics.iter().find(is_loss).or_else(|| metrics.iter().find(|name| !is_step(name)))
 }
 
 fn repetitions(keys: &[String]) -> Vec<String> {

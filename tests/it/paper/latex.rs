@@ -5,7 +5,7 @@ use crate::scaffolding::demo;
 use crate::support::{Project, has};
 
 /// Sets `body` in a paper of two columns, and returns its text. Nothing may stick out of a column.
-fn compile(project: &Project, body: &str) -> String {
+pub(super) fn compile(project: &Project, body: &str) -> String {
     let preamble = r"\documentclass[twocolumn]{article}\usepackage{booktabs,pgfplots}\pgfplotsset{compat=1.16}\parindent=0pt";
     project.write(
         "paper.tex",

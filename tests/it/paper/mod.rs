@@ -1,13 +1,16 @@
 //! Comparisons and figures.
 
 mod compare;
+mod figures;
 mod latex;
 mod order;
+mod outputs;
 mod plot;
 mod reference;
 mod rows;
 mod simulation;
 mod verdicts;
+mod views_agree;
 
 use std::fmt::Write;
 

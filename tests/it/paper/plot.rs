@@ -67,6 +67,7 @@ fn every_kind_names_its_contenders_and_gives_equal_bytes() {
     project.refuses("plot against --x sise", &["did you mean `size`"]);
     project.refuses("plot curves --metric los", &["did you mean `loss`"]);
     project.refuses("plot cactus -o cactus.png", &["`.svg`", "`.tex`"]);
+    project.refuses("plot cactus --metric time,loss", &["one metric"]);
     project.refuses("plot cactus --x size", &["`--x` is for"]);
     project.refuses("plot scatter --on size,seed --where 'depth == 0'", &["two contenders"]);
     project.ok("plot cactus").says(&["only 12 contenders can be told apart"]);
