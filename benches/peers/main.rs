@@ -2,6 +2,7 @@
 
 mod measure;
 mod pool;
+mod verdicts;
 
 use measure::{Bench, Sample};
 
@@ -22,6 +23,7 @@ fn main() {
         ("memory", memory),
         ("timing", timing),
         ("files", files),
+        ("verdicts", verdicts::verdicts),
     ] {
         if chosen.is_empty() || chosen.iter().any(|wanted| wanted == name) {
             part(&bench);
@@ -130,6 +132,16 @@ fn compare(bench: &Bench) {
     print("100,000 runs: `results`", results, results.seconds);
     print("100,000 runs: `compare`, to be at most 1.5", compare, results.seconds);
     print("100,000 runs: `compare --per-case`", per_case, results.seconds);
+    if std::env::var_os("BASELINE").is_none() {
+        return;
+    }
+    for command in ["results", "results --over i", "compare --on i"] {
+        let [theirs, ours] = ["\"$BASELINE\"", "cargo-exp"]
+            .map(|tool| format!("cd study; {tool} {command} duel --output-dir ../duel"));
+        let [theirs, ours] = bench.medians(3, [&theirs, &ours]);
+        print(&format!("100,000 runs: `{command}` of the baseline"), theirs, theirs.seconds);
+        print(&format!("100,000 runs: `{command}` of this build"), ours, theirs.seconds);
+    }
 }
 
 fn memory(bench: &Bench) {

@@ -16,6 +16,7 @@ fn main() {
             let (start, length) = (std::time::Instant::now(), std::env::args().nth(2).unwrap().parse().unwrap());
             while start.elapsed().as_millis() < length {}
         }
+        "count" => (0..20_000_000u64).for_each(|number| _ = std::hint::black_box(number)),
         "work" => {
             let table = vec![1u64; 1 << 24];
             let sum = (0..60).fold(0, |sum, _| std::hint::black_box(&table).iter().fold(sum, |sum: u64, item| sum.rotate_left(5) ^ item));
@@ -64,6 +65,7 @@ impl Bench {
             ("busy", "args = ['work']"),
             ("files", "args = ['{f}']\nsweep.grid.f = 'files(../instances/**/*.cnf)'"),
             ("duel", "args = ['{i}']\nsweep.grid = { i = '0..50000', side = [0, 1] }"),
+            ("twins", "args = ['count', '{side}']\nsweep.grid = { side = ['a', 'b'], seed = '0..10' }"),
             ("empty", "sweep.grid.i = '0..200'"),
         ]
         .map(|(name, keys)| (name.to_owned(), keys.to_owned()));
