@@ -16,7 +16,7 @@ use crate::open;
 use crate::params::quantity;
 use crate::schedule::options::LaunchOptions;
 use crate::schedule::run::run;
-use crate::schedule::stages::Request;
+use crate::schedule::stages::RunRequest;
 
 /// A Cargo workspace that declares experiments.
 ///
@@ -80,7 +80,7 @@ impl Workspace {
     /// If the plan is not valid, or the build fails. Runs that fail are counted in the summary.
     pub fn run(&self, selection: &str, jobs: usize) -> Result<Summary, Error> {
         let request =
-            Request { query: Query::of(vec![selection.to_owned()]), ..Request::default() };
+            RunRequest { query: Query::of(vec![selection.to_owned()]), ..RunRequest::default() };
         run(
             &self.catalog,
             &request,

@@ -65,7 +65,10 @@ impl Bench {
             ("busy", "args = ['work']"),
             ("files", "args = ['{f}']\nsweep.grid.f = 'files(../instances/**/*.cnf)'"),
             ("duel", "args = ['{i}']\nsweep.grid = { i = '0..50000', side = [0, 1] }"),
-            ("twins", "args = ['count', '{side}']\nsweep.grid = { side = ['a', 'b'], seed = '0..10' }"),
+            (
+                "twins",
+                "args = ['count', '{side}']\nsweep.grid = { side = ['a', 'b'], seed = '0..10' }",
+            ),
             ("empty", "sweep.grid.i = '0..200'"),
         ]
         .map(|(name, keys)| (name.to_owned(), keys.to_owned()));

@@ -20,7 +20,7 @@ use functions::Function;
 use rustix::time::{ClockId, clock_gettime};
 use search::cube::{Cube, Dimension, Position, Random};
 use search::halving::{self, RungLosses};
-use search::sampler::{Loss, Observation, propose};
+use search::sampler::{Loss, ObservedTrial, propose};
 
 const SEEDS: u64 = 20;
 const TRIALS: usize = 100;
@@ -32,7 +32,7 @@ fn median(mut values: Vec<f64>) -> f64 {
     f64::midpoint(values[(values.len() - 1) / 2], values[values.len() / 2])
 }
 
-fn next(cube: &Cube, trials: &[Observation], seed: u64) -> Position {
+fn next(cube: &Cube, trials: &[ObservedTrial], seed: u64) -> Position {
     let mut is_new = |position: &[f64]| trials.iter().all(|trial| trial.position != position);
     propose(cube, trials, seed, &mut is_new).expect("the space has no end")
 }
@@ -45,7 +45,7 @@ fn minimise(function: &Function, seed: u64, in_flight: usize) -> Vec<f64> {
     for ending in 0..TRIALS {
         while trials.len() < TRIALS.min(ending + in_flight) {
             let position = next(&function.cube, &trials, seed);
-            trials.push(Observation { position, loss: Loss::UnderWay });
+            trials.push(ObservedTrial { position, loss: Loss::UnderWay });
         }
         let value = (function.value)(&trials[ending].position);
         let observed = value + (function.noise)(&mut noise);
@@ -97,7 +97,7 @@ fn train(shape: Shape, seed: u64, stops_early: bool) -> (f64, f64) {
         steps += curve.len();
         best = if is_whole { best.min(floor) } else { best };
         reached.push(losses);
-        trials.push(Observation { position, loss: Loss::Known(curve[curve.len() - 1].1) });
+        trials.push(ObservedTrial { position, loss: Loss::Known(curve[curve.len() - 1].1) });
     }
     (best, steps as f64 / f64::from(STEPS) / TRIALS as f64)
 }
@@ -114,7 +114,7 @@ fn proposal_times() -> Vec<f64> {
         let start = cpu_milliseconds();
         let position = next(&Cube::flat(&[Dimension::Continuous; 6]), &trials, 0);
         times.push(cpu_milliseconds() - start);
-        trials.push(Observation { loss: Loss::Known(functions::hartmann(&position)), position });
+        trials.push(ObservedTrial { loss: Loss::Known(functions::hartmann(&position)), position });
     }
     times.split_off(1000)
 }

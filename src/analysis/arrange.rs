@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::names::{self, ContenderName};
-use super::roles::{KeysByRole, Position};
+use super::roles::{KeysByRole, Placement};
 use super::study::{Cell, Contender, Design, KeyValues, Replicate, Study};
 use crate::catalog::Catalog;
 use crate::catalog::measure::Measurement;
@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 /// No sweep has this many runs, so most pairs of a contender and a case would have none.
 const MAX_CELLS: usize = 4 * crate::limits::RUNS;
 
-type Placed<'a> = (&'a Observation<'a>, Position);
+type PlacedObservation<'a> = (&'a Observation<'a>, Placement);
 
 /// What all panels know of the contenders, by their numbers.
 struct Entrants<'a> {
@@ -31,7 +31,7 @@ pub(super) fn studies<'a>(
     design: &Arc<Design>,
 ) -> Result<Vec<Study<'a>>> {
     let positions = design.roles.positions(catalog, observations);
-    let (mut panels, mut keys) = (Vec::<Vec<Placed<'a>>>::new(), Vec::new());
+    let (mut panels, mut keys) = (Vec::<Vec<PlacedObservation<'a>>>::new(), Vec::new());
     for (observation, position) in observations.iter().copied().zip(positions) {
         if position.contender == keys.len() {
             keys.push((design.roles.divide(catalog, observation), observation));
@@ -47,7 +47,7 @@ pub(super) fn studies<'a>(
 
 fn study<'a>(
     catalog: &Catalog,
-    placed: &[Placed<'a>],
+    placed: &[PlacedObservation<'a>],
     entrants: &Entrants<'a>,
     design: &Arc<Design>,
 ) -> Result<Study<'a>> {

@@ -16,7 +16,7 @@ use crate::catalog::observation::Observation;
 
 /// A run's place in the order. The fields are compared from first to last.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Turn {
+pub(crate) struct StartRank {
     repeat: u64,
     /// Which of its other replicates, such as seeds, it is.
     replicate: usize,
@@ -26,7 +26,7 @@ pub(crate) struct Turn {
 }
 
 /// The turn of each of `entries`, which are in the order of their declarations.
-pub(crate) fn turns(catalog: &Catalog, entries: &[&Entry]) -> Vec<Turn> {
+pub(crate) fn turns(catalog: &Catalog, entries: &[&Entry]) -> Vec<StartRank> {
     let mut groups = Vec::<(&str, Vec<usize>)>::new();
     for (index, entry) in entries.iter().enumerate() {
         let name = entry.name.regular().split('/').next().unwrap_or_default();
@@ -35,19 +35,19 @@ pub(crate) fn turns(catalog: &Catalog, entries: &[&Entry]) -> Vec<Turn> {
             None => groups.push((name, vec![index])),
         }
     }
-    let mut turns = vec![Turn::default(); entries.len()];
+    let mut turns = vec![StartRank::default(); entries.len()];
     for (group, (_, members)) in groups.into_iter().enumerate() {
         let observations =
             members.iter().map(|index| Observation::without_metrics(entries[*index]));
         let dataset = Dataset::with_duplicates(catalog, observations.collect());
         for (index, turn) in members.into_iter().zip(within_group(&dataset)) {
-            turns[index] = Turn { group, ..turn };
+            turns[index] = StartRank { group, ..turn };
         }
     }
     turns
 }
 
-fn within_group(dataset: &Dataset<'_>) -> Vec<Turn> {
+fn within_group(dataset: &Dataset<'_>) -> Vec<StartRank> {
     let observations = dataset.all();
     let positions = roles(dataset).positions(dataset.catalog, &observations);
     let (mut replicates, mut meetings) = (HashMap::new(), HashMap::new());
@@ -58,7 +58,7 @@ fn within_group(dataset: &Dataset<'_>) -> Vec<Turn> {
         let replicate =
             take_next(replicates.entry((repeat, case, position.contender)).or_default());
         let place = take_next(meetings.entry((repeat, replicate, case)).or_default());
-        turns.push(Turn { repeat, replicate, group: 0, case, place });
+        turns.push(StartRank { repeat, replicate, group: 0, case, place });
     }
     for turn in &mut turns {
         let contenders = meetings[&(turn.repeat, turn.replicate, turn.case)];

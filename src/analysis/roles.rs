@@ -41,7 +41,7 @@ pub(crate) struct KeysByRole {
 
 /// Where an observation belongs. Each number counts from 0, in the order of first appearance.
 #[derive(Clone, Copy)]
-pub(crate) struct Position {
+pub(crate) struct Placement {
     pub(crate) panel: usize,
     pub(crate) case: usize,
     pub(crate) contender: usize,
@@ -200,7 +200,7 @@ impl Roles {
         &self,
         catalog: &Catalog,
         observations: &[&Observation<'_>],
-    ) -> Vec<Position> {
+    ) -> Vec<Placement> {
         let fingerprints = |observation: &&Observation<'_>| {
             let keys = self.divide(catalog, observation);
             let contender = [keys.group, keys.experiment, fingerprint(&keys.contender)].join("\0");
@@ -214,7 +214,7 @@ impl Roles {
         let mut positions = Vec::with_capacity(observations.len());
         for batch in observations.chunks(BATCH) {
             let batch: Vec<_> = batch.par_iter().map(fingerprints).collect();
-            positions.extend(batch.into_iter().map(|[panel, case, contender]| Position {
+            positions.extend(batch.into_iter().map(|[panel, case, contender]| Placement {
                 panel: number(&mut panels, panel),
                 case: number(&mut cases, case),
                 contender: number(&mut contenders, contender),

@@ -17,13 +17,13 @@ use crate::store::aside::Aside;
 use crate::store::metrics::rows;
 use crate::store::run_dir::{LOG, METRICS, PARAMS, RECORD};
 
-enum Destination {
+enum BackupDestination {
     Folder(PathBuf),
     Bucket(Box<Bucket>),
 }
 
 pub(crate) struct Replica {
-    destination: Destination,
+    destination: BackupDestination,
     include: GlobSet,
     store: Store,
     /// The runs of which an earlier version was set aside, as far as `seen_asides` tells.
@@ -37,13 +37,14 @@ impl Replica {
             GlobSet::new(settings.include.iter().filter_map(|pattern| Glob::new(pattern).ok()))
                 .map_err(|error| FaultKind::Setup.because(error.to_string()))?;
         let destination = match settings.url.strip_prefix("gs://") {
-            Some(location) => {
-                Destination::Bucket(Box::new(Bucket::open(location, settings.project.clone())?))
-            }
+            Some(location) => BackupDestination::Bucket(Box::new(Bucket::open(
+                location,
+                settings.project.clone(),
+            )?)),
             None if workspace.join(&settings.url).starts_with(store.root()) => {
                 return Err(FaultKind::Setup.because("the backup folder lies in the output folder"));
             }
-            None => Destination::Folder(workspace.join(&settings.url)),
+            None => BackupDestination::Folder(workspace.join(&settings.url)),
         };
         Ok(Self {
             destination,
@@ -144,11 +145,13 @@ impl Replica {
     /// Copies the parameters of a run that has just started, unless they would stand beside an earlier result.
     pub(crate) fn begin(&mut self, name: &RunName) -> Result {
         match &mut self.destination {
-            Destination::Folder(folder) if folder.join(name.as_str()).join(RECORD).exists() => {
+            BackupDestination::Folder(folder)
+                if folder.join(name.as_str()).join(RECORD).exists() =>
+            {
                 Ok(())
             }
-            Destination::Folder(_) => self.put(name, PARAMS),
-            Destination::Bucket(bucket) => {
+            BackupDestination::Folder(_) => self.put(name, PARAMS),
+            BackupDestination::Bucket(bucket) => {
                 // Not every server with this API honours "create only", so runs that were replaced
                 // here are skipped.
                 let new = self
@@ -174,8 +177,8 @@ impl Replica {
     /// Removes a file from the replica, and returns whether it existed.
     fn remove(&mut self, name: &RunName, file: &str) -> Result<bool> {
         match &mut self.destination {
-            Destination::Bucket(bucket) => bucket.remove(&format!("{name}/{file}")),
-            Destination::Folder(folder) => {
+            BackupDestination::Bucket(bucket) => bucket.remove(&format!("{name}/{file}")),
+            BackupDestination::Folder(folder) => {
                 let path = folder.join(name.as_str()).join(file);
                 // If the replica links to the run itself, removing would take the only copy.
                 let source = self.store.run(name).path().join(file);
@@ -192,8 +195,8 @@ impl Replica {
     fn has(&mut self, name: &RunName, file: &str) -> Result<bool> {
         let source = self.store.run(name).path().join(file);
         match &mut self.destination {
-            Destination::Bucket(bucket) => bucket.has(&format!("{name}/{file}"), &source),
-            Destination::Folder(folder) => {
+            BackupDestination::Bucket(bucket) => bucket.has(&format!("{name}/{file}"), &source),
+            BackupDestination::Folder(folder) => {
                 let stamp = |path: &Path| {
                     path.metadata().ok().map(|metadata| (metadata.len(), metadata.modified().ok()))
                 };
@@ -210,8 +213,8 @@ impl Replica {
                 Err(FaultKind::Unfit
                     .because("its name is not UTF-8; rename it, or leave it out of `include`"))
             }
-            Destination::Bucket(bucket) => bucket.put(&object, &source, true),
-            Destination::Folder(folder) => {
+            BackupDestination::Bucket(bucket) => bucket.put(&object, &source, true),
+            BackupDestination::Folder(folder) => {
                 copy(&source, &folder.join(&object)).map_err(|cause| match cause.kind() {
                     ErrorKind::InvalidFilename => FaultKind::Unfit.because(cause.to_string()),
                     _ if folder.is_dir() => FaultKind::File.because(cause.to_string()),

@@ -21,7 +21,7 @@ use super::site::Site;
 use super::stamp;
 use crate::error::{Error, Result, shown};
 use crate::model::screen::Screen;
-use crate::model::target::{Kind, Target};
+use crate::model::target::{Target, TargetKind};
 use crate::store::files;
 use crate::store::frozen::Bundle;
 use crate::text::{digest, some_of};
@@ -125,7 +125,7 @@ fn is_unshared(site: &Site, targets: &[Target]) -> bool {
             .target_dir
             .join(&triple)
             .join(profile)
-            .join(if target.kind == Kind::Example { "examples" } else { "" });
+            .join(if target.kind == TargetKind::Example { "examples" } else { "" });
         let last = prerequisites(&folder.join(format!("{}.d", target.name)));
         let main = packages.named(&target.package).into_iter().flat_map(|package| &package.targets);
         last.iter().all(|path| path.is_relative())

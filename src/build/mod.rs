@@ -56,7 +56,7 @@ use environment::Variable;
 use local_sources::LocalSources;
 use lock::BuildLock;
 use site::Site;
-use snapshot::Snapshot;
+use snapshot::SourceSnapshot;
 
 /// A program that is ready to be frozen and run.
 #[derive(Default)]
@@ -78,7 +78,7 @@ pub(crate) struct Built {
     sources: LocalSources,
     lockfile: Option<PathBuf>,
     /// The state of the source, if that is a commit and not the working tree.
-    revision: Option<Arc<Snapshot>>,
+    revision: Option<Arc<SourceSnapshot>>,
 }
 
 /// What is costly to learn about a binary. It is cached in the target folder until the binary changes.
@@ -97,7 +97,7 @@ pub(crate) struct BinaryInfo {
 
 impl Built {
     /// Returns `provenance` with the facts of this build and of this call of the tool added.
-    pub(crate) fn completing(&self, provenance: Provenance) -> Provenance {
+    pub(crate) fn add_to_provenance(&self, provenance: Provenance) -> Provenance {
         let provenance = Provenance {
             toolchain: self.info.toolchain.clone(),
             source_hash: self.info.source_hash.clone(),

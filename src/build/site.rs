@@ -9,7 +9,7 @@ use super::checkout::Checkout;
 use super::config::{Config, variable_of};
 use super::git::Repository;
 use super::lock::BuildLock;
-use super::snapshot::{Snapshot, repository_of};
+use super::snapshot::{SourceSnapshot, repository_of};
 use super::submodules::UPDATE_SETTINGS;
 use super::{Builder, rustup};
 use crate::error::{Error, IoContext, Result};
@@ -25,7 +25,7 @@ pub(super) struct Site {
     pub(super) packages: Packages,
     pub(super) cargo: Cargo,
     /// The state of the source, if that is a commit and not the working tree.
-    pub(super) revision: Option<Arc<Snapshot>>,
+    pub(super) revision: Option<Arc<SourceSnapshot>>,
 }
 
 impl Site {
@@ -151,7 +151,7 @@ impl Builder<'_> {
     }
 
     /// Returns the checkout of `commit`. It is made once, and again if a run or anybody has edited it.
-    fn checkout_of(&self, commit: &str) -> Result<(Checkout, Snapshot)> {
+    fn checkout_of(&self, commit: &str) -> Result<(Checkout, SourceSnapshot)> {
         let (origin, prefix) = self.repository()?;
         let git = Git {
             commit: Some(commit.to_owned()),
@@ -188,7 +188,7 @@ impl Builder<'_> {
             ))
             .help("name a revision that has the workspace in the same folder"));
         }
-        let snapshot = Snapshot::of_commit(git, &origin.top, &checkout.top);
+        let snapshot = SourceSnapshot::of_commit(git, &origin.top, &checkout.top);
         Ok((checkout, snapshot))
     }
 }

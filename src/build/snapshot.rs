@@ -18,7 +18,7 @@ const MAX_OMITTED_NAMES: usize = 10;
 
 /// The commits and uncommitted changes from which a binary can be built again.
 #[derive(Clone)]
-pub(crate) struct Snapshot {
+pub(crate) struct SourceSnapshot {
     git: Git,
     top: PathBuf,
     /// Paths that hold no source, such as the output folder.
@@ -40,7 +40,7 @@ fn failed(cause: &io::Error) -> Error {
     Error::failure(format!("cannot record the state of the repository: {cause}"))
 }
 
-impl Snapshot {
+impl SourceSnapshot {
     /// Records the repository around `workspace`, or returns `None` if there is none.
     pub(crate) fn take(
         workspace: &Path,

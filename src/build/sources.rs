@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Built;
-use super::snapshot::Snapshot;
+use super::snapshot::SourceSnapshot;
 use crate::error::Result;
 use crate::model::provenance::{External, Provenance};
 use crate::model::target::Target;
@@ -20,14 +20,18 @@ pub(crate) struct Sources {
 
 impl Sources {
     /// `snapshot` is the state of the workspace's own repository.
-    pub(crate) fn of(target: &Target, built: &Built, snapshot: Option<&Snapshot>) -> Result<Self> {
+    pub(crate) fn of(
+        target: &Target,
+        built: &Built,
+        snapshot: Option<&SourceSnapshot>,
+    ) -> Result<Self> {
         let snapshot = built
             .revision
             .as_deref()
             .or(snapshot)
             .map(|snapshot| snapshot.with(&built.sources))
             .transpose()?;
-        let git = snapshot.as_ref().map(Snapshot::git);
+        let git = snapshot.as_ref().map(SourceSnapshot::git);
         let (changed, mut contents) =
             snapshot.map(|snapshot| (snapshot.changed, snapshot.patches)).unwrap_or_default();
         let lockfile =
@@ -47,7 +51,7 @@ impl Sources {
             }),
             ..Provenance::default()
         };
-        Ok(Self { provenance: built.completing(provenance), changed, contents })
+        Ok(Self { provenance: built.add_to_provenance(provenance), changed, contents })
     }
 
     pub(crate) fn store(&self, store: &Store) -> Result {

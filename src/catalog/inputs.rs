@@ -29,13 +29,13 @@ pub(crate) struct InputPath {
 
 /// The folders that a run's inputs may start from: the workspace, and the runs that it needs.
 #[derive(Clone, Copy)]
-pub(crate) struct Surroundings<'a> {
+pub(crate) struct InputLocator<'a> {
     pub(crate) store: &'a Store,
     pub(crate) workspace: &'a Path,
     pub(crate) needs: &'a [RunName],
 }
 
-impl Surroundings<'_> {
+impl InputLocator<'_> {
     pub(crate) fn locate(self, name: String) -> Result<InputPath> {
         let (base, pattern) =
             match name.strip_prefix("{needs.").and_then(|rest| rest.split_once('}')) {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::declared_needs::DeclaredNeeds;
 use super::entry::Entry;
-use super::inputs::{InputPath, Surroundings, cargo_env_hash};
+use super::inputs::{InputLocator, InputPath, cargo_env_hash};
 use super::planner::Planner;
 use super::{needs, survey};
 use crate::build::BuildRequest;
@@ -152,7 +152,7 @@ impl<'a> Judge<'a> {
             return Ok(Vec::new());
         };
         let (catalog, needs) = (self.planner.catalog, self.needs_of(entry).unwrap_or_default());
-        let surroundings = Surroundings {
+        let surroundings = InputLocator {
             store: &catalog.store,
             workspace: catalog.manifest.root(),
             needs: &needs,

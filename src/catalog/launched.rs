@@ -23,7 +23,7 @@ pub(crate) struct Launched {
 impl Launched {
     /// Saves the declarations of these experiments, and of any that has runs but no saved one.
     /// Every other experiment keeps the declaration that its runs were made under.
-    pub(crate) fn keep(self, catalog: &Catalog) -> Result {
+    pub(crate) fn save(self, catalog: &Catalog) -> Result {
         let Catalog { manifest, store, .. } = catalog;
         let mut by_path: HashMap<_, _> =
             self.planned.into_iter().map(|it| (it.resolver.experiment.path(), it)).collect();

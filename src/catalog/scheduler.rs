@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::model::outcome::End;
 use crate::model::record::{Record, Ticket};
 use crate::store::claim::TaskLife;
-use crate::store::owner::{HostJob, Owner};
+use crate::store::owner::{HostJobId, Owner};
 use crate::store::run_dir::RunDir;
 
 /// How a task stands. Each text says where the run is, such as `Slurm job 7_1: Priority`.
@@ -23,7 +23,7 @@ pub(crate) struct HostJobInfo {
     /// The job's name, as the scheduler's own commands take it.
     pub(crate) name: String,
     /// What identifies the job in claims. It is absent where this process would outlive the job.
-    pub(crate) host: Option<HostJob>,
+    pub(crate) host: Option<HostJobId>,
     /// The job's CPUs on this node.
     pub(crate) cpus: Option<u32>,
     pub(crate) time_left: Option<Duration>,
@@ -34,7 +34,7 @@ pub(crate) struct HostJobInfo {
 }
 
 /// A program that has ended inside a job, without having been told to by us.
-pub(crate) struct Finish<'a> {
+pub(crate) struct FinishedProgram<'a> {
     pub(crate) log: &'a Path,
     /// Where the attempt's output starts in the log.
     pub(crate) log_offset: u64,
@@ -51,7 +51,7 @@ pub(crate) struct OutsideStop {
 }
 
 /// A run's share of the job that it executes in.
-pub(crate) struct Share<'a> {
+pub(crate) struct RunShare<'a> {
     /// The words of the run's wrapper, which may call the scheduler's step launcher.
     pub(crate) wrapper: &'a [String],
     pub(crate) workers: u32,
@@ -93,7 +93,7 @@ pub(crate) trait Scheduler: Send + Sync {
     fn may_hold(&self, batch: &str) -> bool;
 
     /// Whether a job that the user submitted lives.
-    fn life_of_host(&self, host: &HostJob) -> TaskLife;
+    fn life_of_host(&self, host: &HostJobId) -> TaskLife;
 
     /// Whether the task or job lives that a claim's owner runs in.
     fn life_of(&self, owner: &Owner) -> TaskLife {
@@ -109,10 +109,10 @@ pub(crate) trait Scheduler: Send + Sync {
 
     /// What keeps a run to its `share` of this process's job if the step launcher starts it.
     /// `is_shared` says that several runs execute in the job at once.
-    fn step_setup(&self, share: &Share<'_>, is_shared: bool) -> StepSetup;
+    fn step_setup(&self, share: &RunShare<'_>, is_shared: bool) -> StepSetup;
 
     /// Finds out whether a program ended because the scheduler told it to.
-    fn outside_stop(&self, finish: &Finish<'_>) -> Option<OutsideStop>;
+    fn outside_stop(&self, finish: &FinishedProgram<'_>) -> Option<OutsideStop>;
 
     /// Writes into `record` how its task ended. A record that still counts as live is finished.
     fn explain(&self, dir: &RunDir, record: &mut Record);

@@ -18,7 +18,7 @@ use crate::model::origin::Origin;
 use crate::model::outcome::Outcome;
 use crate::model::record::Record;
 use crate::model::resources::Expected;
-use crate::model::screen::{Message, ProgressView, Screen};
+use crate::model::screen::{ProgressView, Screen, ScreenMessage};
 use crate::model::state::State;
 use crate::model::summary::Summary;
 use crate::plan::Planned;
@@ -193,7 +193,7 @@ pub(crate) fn with_reports<T>(
 struct Silence;
 
 impl Screen for Silence {
-    fn show(&self, _: Message<'_>) {}
+    fn show(&self, _: ScreenMessage<'_>) {}
 
     fn data(&self, _: &[String]) -> Result {
         Ok(())

@@ -7,7 +7,7 @@ use super::flags::{Select, Vary};
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::params::Params;
-use crate::results::search::Standing;
+use crate::results::search::SearchStatus;
 use crate::terminal::{output, shell};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -34,7 +34,7 @@ impl Args {
     pub(super) fn run(self, catalog: &Catalog) -> Result {
         let (query, overrides) = (self.select.query(), self.vary.overrides()?);
         let entries = catalog.entries(&query, &overrides, true)?;
-        let standings = Standing::all(catalog, &query, &overrides, &entries);
+        let standings = SearchStatus::all(catalog, &query, &overrides, &entries);
         standings.iter().flat_map(|standing| &standing.warnings).for_each(shell::warn);
         let (standing, best) = winner(&standings)?;
         let (trials, trial) = (&standing.trials, &standing.trials.made[best.0]);
@@ -61,10 +61,10 @@ impl Args {
 }
 
 /// Warns that the printed parameters are only one search's, if others have winners of their own.
-fn mention_other_winners(winner: &Standing, standings: &[Standing]) {
+fn mention_other_winners(winner: &SearchStatus, standings: &[SearchStatus]) {
     let others = standings.iter().filter(|other| !std::ptr::eq(*other, winner));
     let lines: String = others
-        .filter_map(|other @ Standing { trials, .. }| {
+        .filter_map(|other @ SearchStatus { trials, .. }| {
             Some(format!("\n  {}: {}", trials.folder(), trials.describe(*other.ranking().first()?)))
         })
         .collect();
@@ -77,15 +77,15 @@ fn mention_other_winners(winner: &Standing, standings: &[Standing]) {
 }
 
 /// Finds the best trial of all the searches, which must have one objective.
-fn winner(standings: &[Standing]) -> Result<(&Standing, (usize, f64))> {
+fn winner(standings: &[SearchStatus]) -> Result<(&SearchStatus, (usize, f64))> {
     let Some(first) = standings.first() else {
         return Err(Error::usage("no search is selected")
             .help("`best` is for experiments with `search`; `cargo exp results --sort METRIC` ranks any runs"));
     };
     let objective = &first.trials.search.objective;
-    Standing::require_one_objective(standings)?;
+    SearchStatus::require_one_objective(standings)?;
     let bests = standings.iter().filter_map(|it| Some((it, *it.ranking().first()?)));
-    let loss = |(_, (_, value)): &(&Standing, (usize, f64))| objective.loss(*value);
+    let loss = |(_, (_, value)): &(&SearchStatus, (usize, f64))| objective.loss(*value);
     bests.min_by(|left, right| loss(left).total_cmp(&loss(right))).ok_or_else(|| {
         Error::failure(format!("no trial has a number for `{}` yet", objective.name))
             .note(format!("{} has {}", first.trials.folder(), first.counts()))

@@ -1,6 +1,6 @@
 //! `cargo exp cancel`: stops runs that are running, queued or waiting.
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::catalog::Catalog;
 use crate::catalog::query::Query;
 use crate::error::Result;
@@ -11,7 +11,7 @@ use crate::upkeep::cancel;
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

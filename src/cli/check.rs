@@ -3,7 +3,7 @@
 use super::flags::{Select, Vary};
 use crate::catalog::Catalog;
 use crate::error::Result;
-use crate::schedule::stages::{self, Request};
+use crate::schedule::stages::{self, RunRequest};
 use crate::terminal::shell;
 use crate::text::count;
 
@@ -17,10 +17,10 @@ pub(super) struct Args {
 
 impl Args {
     pub(super) fn run(self, catalog: &Catalog) -> Result {
-        let request = Request {
+        let request = RunRequest {
             query: self.select.query(),
             overrides: self.vary.overrides()?,
-            ..Request::default()
+            ..RunRequest::default()
         };
         let runs = stages::check(catalog, &request)?;
         shell::status("Checked", format!("{}: no problems", count(runs, "run")));

@@ -1,6 +1,6 @@
 //! `cargo exp compare`: which contender is better, by how much, and how surely.
 
-use super::flags::{Compare, Stored};
+use super::flags::{Compare, StoredSelect};
 use crate::analysis::dataset::Dataset;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
@@ -32,7 +32,7 @@ pub(super) struct Args {
     #[arg(long, default_value = "table")]
     format: ComparisonFormat,
     #[command(flatten)]
-    pub(super) select: Stored,
+    pub(super) select: StoredSelect,
 }
 
 /// The formats of every table, and one more.
@@ -63,7 +63,7 @@ impl ComparisonFormat {
 }
 
 /// The selected runs, with those that have yet to start.
-pub(super) fn selected(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
+pub(super) fn selected(catalog: &Catalog, select: &StoredSelect) -> Result<Vec<Entry>> {
     let query = select.query();
     let entries = catalog.select(&query)?;
     if entries.is_empty() {

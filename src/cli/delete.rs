@@ -1,6 +1,6 @@
 //! `cargo exp delete`: sets runs aside, or removes them for good.
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::store::aside::{self, Why};
@@ -21,7 +21,7 @@ pub(super) struct Args {
     #[arg(short = 'n', long)]
     dry_run: bool,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

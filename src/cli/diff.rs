@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::model::provenance::{Git, Provenance, SourceTree};
 use crate::model::record::Record;
 use crate::params::Params;
-use crate::results::mismatch::{self, Comparison};
+use crate::results::mismatch::{self, MatchRules};
 use crate::terminal::{output, shell, table};
 
 #[derive(clap::Args)]
@@ -34,7 +34,7 @@ impl Args {
             [&left, &right].map(|record| record.ran_with().merged(&record.volatile));
         let mut differences = mismatch::params("param", &left_params, &right_params);
         differences.extend(mismatch::params("code", &origin(&left), &origin(&right)));
-        differences.extend(Comparison::default().metrics((&left_dir, &left), (&right_dir, &right)));
+        differences.extend(MatchRules::default().metrics((&left_dir, &left), (&right_dir, &right)));
         if self.format == TableOrJson::Json {
             return table::print_json(crate::results::table::Format::Json, differences.iter());
         }

@@ -12,7 +12,7 @@ use std::fmt::Write;
 use clap::{Arg, Command};
 
 use crate::terminal::shell::{CYAN, GREEN};
-use pages::{EVERYDAY_COMMANDS, GROUPS, Page};
+use pages::{EVERYDAY_COMMANDS, GROUPS, HelpPage};
 
 const HOW_TO_START: &str = "Start with `cargo exp new NAME`.";
 const EXIT_CODES: &str = "Exit codes: 0 fine, 1 a run failed, 2 wrong call or configuration, 101 the build failed, 128 + signal when interrupted.";
@@ -34,11 +34,11 @@ pub(super) fn with_pages(cli: Command) -> Command {
     .after_long_help(format!("{HOW_TO_START}\n\n{EXIT_CODES}"))
 }
 
-fn all_pages() -> impl Iterator<Item = &'static Page> {
+fn all_pages() -> impl Iterator<Item = &'static HelpPage> {
     GROUPS.iter().flat_map(|(_, pages)| *pages)
 }
 
-fn with_page(command: Command, page: &Page) -> Command {
+fn with_page(command: Command, page: &HelpPage) -> Command {
     let is_shown = |flag: &Arg| match flag.get_long() {
         Some(long) => page.short_flags.contains(&long),
         None => !flag.is_last_set(),

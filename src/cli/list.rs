@@ -1,6 +1,6 @@
 //! `cargo exp list`: shows the declared and stored runs as a tree or a table.
 
-use super::flags::{Stored, Vary};
+use super::flags::{StoredSelect, Vary};
 use crate::catalog::Catalog;
 use crate::catalog::columns::RunColumn;
 use crate::catalog::entry::{Entry, Found};
@@ -26,7 +26,7 @@ pub(super) struct Args {
     #[arg(long)]
     params_only: bool,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
     #[command(flatten)]
     vary: Vary,
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Found;
 use crate::error::{Result, shown};
@@ -21,7 +21,7 @@ pub(super) struct Args {
     #[arg(short, long)]
     follow: bool,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::manifest::check_label;
@@ -16,7 +16,7 @@ pub(super) struct Args {
     #[arg(value_hint = clap::ValueHint::Other)]
     key: String,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::flags::Global;
 use crate::error::{Result, shown};
 use crate::manifest::packages::Packages;
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::scaffold::{Flavour, NewExperiment, runtime};
 use crate::terminal::shell;
 use crate::text::shell_line;
@@ -56,10 +56,10 @@ impl Args {
             return Ok(());
         };
         let programs = [
-            (Kind::Bin, self.bin),
-            (Kind::Example, self.example),
-            (Kind::Bench, self.bench),
-            (Kind::Test, self.test),
+            (TargetKind::Bin, self.bin),
+            (TargetKind::Example, self.example),
+            (TargetKind::Bench, self.bench),
+            (TargetKind::Test, self.test),
         ];
         let flavour = programs
             .into_iter()

@@ -14,7 +14,7 @@ use crate::params::{Params, overlap};
 use crate::plan::Expansion;
 use crate::plan::overrides::Overrides;
 use crate::plan::problems::Problems;
-use crate::plan::resolve::{Given, Positions, Resolver};
+use crate::plan::resolve::{Positions, Resolver, RunInputs};
 use crate::results::table::{Format, Heading};
 use crate::terminal::shell::GREEN;
 use crate::terminal::{output, table};
@@ -139,7 +139,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
             .and_then(|sweep| sweep.keys.iter().find(|(swept, _)| overlap(swept, key)))
             .map_or(Place::Unknown, |(_, place)| place.clone())
     };
-    let given = |point| Given { point, point_place: &point_place, overrides: &overrides };
+    let given = |point| RunInputs { point, point_place: &point_place, overrides: &overrides };
     let outcomes: Vec<Params> =
         points.iter().map(|point| resolver.resolve(given(point)).0).collect();
     let documented = resolver
@@ -163,8 +163,10 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
         }
         let point = points.iter().find(|point| point.get(key).is_some()).unwrap_or(&points[0]);
         let last = positions.last(key);
-        let given =
-            Given { overrides: last.map_or(&[], |last| &overrides[last..=last]), ..given(point) };
+        let given = RunInputs {
+            overrides: last.map_or(&[], |last| &overrides[last..=last]),
+            ..given(point)
+        };
         let (layer, place) = source(resolver, key, given);
         let draws = expansion.search().map_or(&[][..], |search| &search.draws);
         let draw =
@@ -198,7 +200,7 @@ fn rows(expansion: &Expansion, as_text: bool) -> Vec<Vec<Value>> {
 }
 
 /// Returns the layer that gives `key` its value, as the table names it, and the place in a file.
-fn source(resolver: &Resolver, key: &str, given: Given<'_>) -> (String, Place) {
+fn source(resolver: &Resolver, key: &str, given: RunInputs<'_>) -> (String, Place) {
     if let Some(expression) = resolver.derivation(key, given) {
         return (format!("derive: {}", expression.source()), expression.place().clone());
     }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 
-use super::flags::{Compare, Stored};
+use super::flags::{Compare, StoredSelect};
 use crate::analysis::dataset::Dataset;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
@@ -12,7 +12,7 @@ use crate::error::{Error, Result, shown};
 use crate::plan::overrides::Overrides;
 use crate::plot::request::{FigureKind, FigureRequest};
 use crate::plot::style::{AxisRange, FigureSize, Log, Style};
-use crate::results::search::Standing;
+use crate::results::search::SearchStatus;
 use crate::results::table::Format;
 use crate::store::files;
 use crate::terminal::output::{self, Destination};
@@ -58,7 +58,7 @@ pub(super) struct Args {
     #[command(flatten)]
     compare: Compare,
     #[command(flatten)]
-    pub(super) select: Stored,
+    pub(super) select: StoredSelect,
 }
 
 fn format_of(path: &Path) -> Result<FigureFormat> {
@@ -122,7 +122,7 @@ impl Args {
         let style = Style { title: self.title.clone(), log: self.log, ranges, size: self.size };
         let request =
             FigureRequest { kind: self.kind, question: self.compare.question(), x: self.x.clone() };
-        let standings = Standing::all(catalog, &query, &Overrides::default(), entries);
+        let standings = SearchStatus::all(catalog, &query, &Overrides::default(), entries);
         let mut chart = if let Some(chart) = request.search_chart(catalog, &standings, entries)? {
             chart
         } else {

@@ -5,7 +5,7 @@ mod search;
 
 use std::path::PathBuf;
 
-use super::flags::{Compare, Stored};
+use super::flags::{Compare, StoredSelect};
 use crate::analysis::dataset::Dataset;
 use crate::analysis::keys;
 use crate::analysis::question::Question;
@@ -20,7 +20,7 @@ use crate::plot::look::Look;
 use crate::plot::palette::Palette;
 use crate::plot::style::{Log, Style};
 use crate::results::report::{self, FirstView, PageColours};
-use crate::results::search::Standing;
+use crate::results::search::SearchStatus;
 use crate::terminal::shell;
 use crate::text::count;
 
@@ -43,7 +43,7 @@ pub(super) struct Args {
     #[command(flatten)]
     compare: Compare,
     #[command(flatten)]
-    pub(super) select: Stored,
+    pub(super) select: StoredSelect,
 }
 
 impl Args {
@@ -71,14 +71,14 @@ impl Args {
         let mut first = self.first_view(&dataset, &question)?;
         let mut roles = Roles::assign(catalog, &dataset.all(), &question).unwrap_or_default();
 
-        let mut standings = Standing::all(catalog, &query, &Overrides::default(), entries);
+        let mut standings = SearchStatus::all(catalog, &query, &Overrides::default(), entries);
         standings.retain(|standing| standing.selected().next().is_some());
         standings.iter().flat_map(|standing| &standing.warnings).for_each(shell::warn);
         let style = Style { log: self.log, ..Style::default() };
         first.searches = standings.iter().map(|it| search::section(catalog, it, &style)).collect();
         let is_asked = !flags.on.is_empty() || flags.baseline.is_some();
         if let Some(standing) =
-            standings.first().filter(|_| !is_asked && Standing::cover(&standings, entries))
+            standings.first().filter(|_| !is_asked && SearchStatus::cover(&standings, entries))
         {
             let objective = &standing.trials.search.objective;
             if first.metric.is_none() {

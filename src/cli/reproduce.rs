@@ -2,9 +2,9 @@
 
 use globset::{Glob, GlobSet};
 
-use super::flags::{Execute, Global, Set, Stored};
+use super::flags::{Execute, Global, Set, StoredSelect};
 use crate::error::{Error, Result, exit, shown};
-use crate::results::mismatch::Comparison;
+use crate::results::mismatch::MatchRules;
 use crate::schedule::options::LaunchOptions;
 use crate::schedule::reproduce::reproduce;
 use crate::terminal::{output, shell};
@@ -22,7 +22,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "GLOB", value_parser = Glob::new)]
     ignore: Vec<Glob>,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
     #[command(flatten)]
     set: Set,
     #[command(flatten)]
@@ -40,7 +40,7 @@ impl Args {
     pub(super) fn run(self, global: &Global) -> Result<u8> {
         let (catalog, options) =
             (global.open()?, LaunchOptions { keeps_stdout: true, ..self.execute.options(global)? });
-        let comparison = Comparison {
+        let comparison = MatchRules {
             tolerance: self.tolerance,
             ignored: GlobSet::new(&self.ignore).map_err(|error| Error::usage(error.to_string()))?,
         };

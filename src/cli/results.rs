@@ -1,6 +1,6 @@
 //! `cargo exp results`: a table of runs, or of their statistics.
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::analysis::caveats::runs::summed_times;
 use crate::analysis::dataset::{self, Dataset};
 use crate::analysis::duplicates;
@@ -63,11 +63,11 @@ pub(super) struct Args {
     #[arg(long, default_value = "table")]
     format: Format,
     #[command(flatten)]
-    pub(super) select: Stored,
+    pub(super) select: StoredSelect,
 }
 
 /// The selected runs. If none has a record, a note says why.
-pub(super) fn selected(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
+pub(super) fn selected(catalog: &Catalog, select: &StoredSelect) -> Result<Vec<Entry>> {
     let query = select.query();
     let entries = catalog.select(&query)?;
     warn_of_broken_records(&entries);
@@ -89,7 +89,7 @@ pub(super) fn warn_of_broken_records(entries: &[Entry]) {
 }
 
 /// The selected runs that have a record.
-pub(super) fn stored(catalog: &Catalog, select: &Stored) -> Result<Vec<Entry>> {
+pub(super) fn stored(catalog: &Catalog, select: &StoredSelect) -> Result<Vec<Entry>> {
     let mut entries = selected(catalog, select)?;
     entries.retain(Entry::is_stored);
     Ok(entries)

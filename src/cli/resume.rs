@@ -1,6 +1,6 @@
 //! `cargo exp resume` continues stored runs in place.
 
-use super::flags::{Execute, Global, Set, Stored};
+use super::flags::{Execute, Global, Set, StoredSelect};
 use crate::error::{Error, Result};
 use crate::schedule::resume::resume;
 
@@ -10,7 +10,7 @@ pub(super) struct Args {
     #[arg(long)]
     save: bool,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
     #[command(flatten)]
     set: Set,
     #[command(flatten)]

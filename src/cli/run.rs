@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::plan::overrides::Overrides;
 use crate::results::table::Format;
 use crate::schedule::run::run;
-use crate::schedule::stages::Request;
+use crate::schedule::stages::RunRequest;
 use crate::terminal::output;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -48,7 +48,7 @@ impl Args {
         if self.help || self.short_help {
             return self.print_help(global).map(|()| 0);
         }
-        let request = Request {
+        let request = RunRequest {
             query: self.select.query(),
             overrides: self.vary.overrides()?,
             force: self.force,

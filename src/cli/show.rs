@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use serde_json::json;
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use super::show_rows;
 use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
@@ -35,7 +35,7 @@ pub(super) struct Args {
     #[arg(long, default_value = "table")]
     format: TableOrJson,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

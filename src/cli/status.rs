@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
 use crate::catalog::query::Query;
@@ -32,7 +32,7 @@ pub(super) struct Args {
     #[arg(long, conflicts_with = "format")]
     watch: bool,
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

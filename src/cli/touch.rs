@@ -1,6 +1,6 @@
 //! `cargo exp touch`: clears `stale` on results that still hold.
 
-use super::flags::Stored;
+use super::flags::StoredSelect;
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::terminal::shell;
@@ -10,7 +10,7 @@ use crate::upkeep::touch;
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    select: Stored,
+    select: StoredSelect,
 }
 
 impl Args {

@@ -14,11 +14,11 @@ use jiff::Timestamp;
 
 use super::capacity::Lease;
 use super::command::command;
-use super::context::Context;
+use super::context::LaunchContext;
 use super::cores::Pinned;
 use super::job::Job;
 use super::prepare::{prepare, write};
-use super::supervisor::{LOOK_INTERVAL, LiveProgram, SpawnRequest};
+use super::supervisor::{LiveProgram, SUPERVISION_INTERVAL, SpawnRequest};
 use crate::error::{Error, IoContext, Result, shown};
 use crate::model::event::Event;
 use crate::model::outcome::{End, Outcome};
@@ -47,7 +47,7 @@ static CPU_MODEL: LazyLock<Option<String>> = LazyLock::new(platform::cpu_model);
 
 /// A job that has been admitted, with all that it holds while it executes.
 pub(super) struct Execution<'a, 'launch> {
-    pub(super) context: &'a Context<'launch>,
+    pub(super) context: &'a LaunchContext<'launch>,
     pub(super) job: &'a Job,
     pub(super) lease: &'a Lease,
     pub(super) pinned: Option<&'a Pinned>,
@@ -135,7 +135,7 @@ impl Execution<'_, '_> {
                     shell_word(&shown(&path))
                 )));
             }
-            std::thread::sleep(LOOK_INTERVAL);
+            std::thread::sleep(SUPERVISION_INTERVAL);
         }
         Ok(log)
     }

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::capacity::Lease;
-use super::context::Context;
+use super::context::LaunchContext;
 use super::gpus;
 use super::job::Job;
-use crate::catalog::scheduler::Share;
+use crate::catalog::scheduler::RunShare;
 use crate::error::Result;
 use crate::model::record::Record;
 use crate::model::reporting::CRITERION_FOLDER;
@@ -17,7 +17,7 @@ use crate::store::Store;
 
 /// Returns the words of the command and how to start it. `record` does not hold the new attempt yet.
 pub(super) fn command(
-    context: &Context<'_>,
+    context: &LaunchContext<'_>,
     job: &Job,
     lease: &Lease,
     record: &Record,
@@ -35,7 +35,7 @@ pub(super) fn command(
         needs: Some((&job.needs, store.root())),
     };
     let wrapper = &scope.words(&job.recipe.wrapper)?;
-    let mut step = context.step_setup(&Share { wrapper, workers, gpus: lease.gpus() });
+    let mut step = context.step_setup(&RunShare { wrapper, workers, gpus: lease.gpus() });
 
     // Each of these sources of variables wins over those before it.
     let mut environment = default_variables(store, job, lease);
@@ -86,7 +86,7 @@ fn default_variables(store: &Store, job: &Job, lease: &Lease) -> Environment {
 /// Sets the variables that tell a program which run it is, and where its files are.
 fn describe_run(
     environment: &mut Environment,
-    context: &Context<'_>,
+    context: &LaunchContext<'_>,
     job: &Job,
     record: &Record,
     scope: &Scope<'_>,

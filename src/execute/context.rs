@@ -12,12 +12,12 @@ use super::notices::Notices;
 use super::options::{ExecutionOptions, Peers};
 use super::permits::Permits;
 use super::supervisor::Supervisor;
-use crate::catalog::scheduler::{Scheduler, Share, StepSetup};
+use crate::catalog::scheduler::{RunShare, Scheduler, StepSetup};
 use crate::model::event::Event;
 use crate::store::Store;
 use crate::store::hashes::Hashes;
 
-pub(super) struct Context<'a> {
+pub(super) struct LaunchContext<'a> {
     pub(super) store: &'a Store,
     pub(super) scheduler: &'a dyn Scheduler,
     /// The scheduler's task that this process is, if `cargo exp` submitted it.
@@ -46,7 +46,7 @@ pub(super) struct Contention {
     pub(super) has_shared: AtomicBool,
 }
 
-impl Context<'_> {
+impl LaunchContext<'_> {
     pub(super) fn tell(&self, event: Event) {
         let _ = self.events.send(event);
     }
@@ -57,7 +57,7 @@ impl Context<'_> {
     }
 
     /// What keeps a run to its `share` if the scheduler's step launcher starts it.
-    pub(super) fn step_setup(&self, share: &Share<'_>) -> StepSetup {
+    pub(super) fn step_setup(&self, share: &RunShare<'_>) -> StepSetup {
         let is_shared = self.workers > 1;
         let in_host_job = is_shared && self.host_job.is_some_and(|job| job.info.sizes_steps);
         if self.allocation.is_none() && !in_host_job {

@@ -8,7 +8,7 @@ use signal_hook::iterator::Signals;
 
 use super::allocation::Allocation;
 use super::capacity::Capacity;
-use super::context::{Contention, Context};
+use super::context::{Contention, LaunchContext};
 use super::demands::Demands;
 use super::heartbeat::Heartbeat;
 use super::host_job::HostJob;
@@ -16,14 +16,14 @@ use super::memory::MemoryWatch;
 use super::notices::Notices;
 use super::options::{ExecutionOptions, Peers};
 use super::permits::Permits;
-use super::pool::Pool;
 use super::search::{SearchPlan, WithSearches};
 use super::signals::{self, Listening};
 use super::source::JobSource;
 use super::stopping::StopPolicy;
 use super::supervisor::Supervisor;
-use super::watch::Watch;
+use super::watch::BackgroundThreads;
 use super::worker::Worker;
+use super::workers::Workers;
 use crate::catalog::scheduler::Scheduler;
 use crate::error::Result;
 use crate::model::event::Event;
@@ -99,7 +99,7 @@ impl LocalLaunch<'_> {
         let spawner = Spawner::default();
         let supervisor = &Supervisor::new(spawner, signals.0.received.clone(), policy);
         let (events, received) = mpsc::channel();
-        let context = Context {
+        let context = LaunchContext {
             store,
             scheduler,
             allocation,
@@ -116,7 +116,7 @@ impl LocalLaunch<'_> {
             descriptors: Permits::for_threads(slots.len()),
             hashes: store.hashes(),
         };
-        let pool = Pool::new(source, capacity);
+        let pool = Workers::new(source, capacity);
         self.run_threads(context, &outlook, &pool, &slots, signals, || listeners.listen(&received));
         Ok(listeners.close(supervisor.signal()))
     }
@@ -155,20 +155,25 @@ impl LocalLaunch<'_> {
     /// That call returns when every thread has dropped its sender of events.
     fn run_threads(
         &self,
-        context: Context<'_>,
+        context: LaunchContext<'_>,
         outlook: &Outlook,
-        pool: &Pool<'_>,
+        pool: &Workers<'_>,
         slots: &[Slot],
         (listening, signals): (Listening, Signals),
         listen: impl FnOnce(),
     ) {
-        let Context { allocation, heartbeat, supervisor, memory, notices, .. } = context;
-        let watch = &Watch { allocation, registration: self.registration, heartbeat, supervisor };
+        let LaunchContext { allocation, heartbeat, supervisor, memory, notices, .. } = context;
+        let watch = &BackgroundThreads {
+            allocation,
+            registration: self.registration,
+            heartbeat,
+            supervisor,
+        };
         let (relayed, remarks) = (context.events.clone(), context.events.clone());
         thread::scope(|scope| {
             let mut threads = vec![
                 scope.spawn(move || notices.relay(|event| drop(relayed.send(event)))),
-                scope.spawn(move || watch.obey(signals, pool, &remarks)),
+                scope.spawn(move || watch.handle_signals(signals, pool, &remarks)),
                 scope.spawn(move || watch.keep_time(pool)),
             ];
             let (is_working, is_over) = mpsc::channel();
@@ -195,7 +200,11 @@ impl LocalLaunch<'_> {
 }
 
 /// Runs a worker thread for each of `slots`, until all have ended.
-fn run_workers(context: &Context<'_>, pool: &Pool<'_>, slots: &[Slot]) -> thread::Result<()> {
+fn run_workers(
+    context: &LaunchContext<'_>,
+    pool: &Workers<'_>,
+    slots: &[Slot],
+) -> thread::Result<()> {
     thread::scope(|scope| {
         let start = |slot| {
             let worker = Worker { context, slot };

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use super::stopping::StopEvent;
 use super::supervisor::Supervisor;
 use crate::model::RunName;
-use crate::platform::{self, MemorySample, MemorySampler, Tree};
+use crate::platform::{self, MemorySample, MemorySampler, ProcessTree};
 use crate::sync::lock;
 
 #[derive(Default)]
@@ -34,7 +34,7 @@ impl MemoryWatch {
     pub(super) fn add(
         &self,
         run: &RunName,
-        tree: &Arc<Tree>,
+        tree: &Arc<ProcessTree>,
         started: SystemTime,
         limit: Option<u64>,
     ) {

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::platform::{self, Disposition};
 
 /// The signal that tells a launcher to read the requests for cancellation.
-pub(crate) const LOOK: i32 = SIGUSR2;
+pub(crate) const READ_CANCELLATIONS: i32 = SIGUSR2;
 
 /// Whether no launch is under way. Handlers cannot be uninstalled, so while this is set they act as
 /// the default did, and Ctrl-C still works after a launch.
@@ -77,7 +77,7 @@ pub(crate) fn listen(warning: Option<i32>) -> Result<(Listening, Signals)> {
                 signal.unsigned_abs() as usize,
             )?);
         }
-        let signals = Signals::new(stops.into_iter().chain([SIGTSTP, LOOK]))?;
+        let signals = Signals::new(stops.into_iter().chain([SIGTSTP, READ_CANCELLATIONS]))?;
         LISTENERS.fetch_add(1, Ordering::SeqCst);
         IS_IDLE.store(false, Ordering::SeqCst);
         Ok((Listening { received, handle: signals.handle(), ids }, signals))

@@ -17,12 +17,12 @@ use super::stopping::{Action, StopEvent, StopPolicy, StopReason, Stopping};
 use crate::model::RunName;
 use crate::model::record::Oversubscription;
 use crate::params::template::Template;
-use crate::platform::{self, Child, Invocation, ProcessTable, RunUsage, Spawner, Tree};
+use crate::platform::{self, Child, Invocation, ProcessTable, ProcessTree, RunUsage, Spawner};
 use crate::store::owner::Process;
 use crate::sync::lock;
 
 /// How often to poll for what cannot be waited for, such as the end of another process's child.
-pub(crate) const LOOK_INTERVAL: Duration = Duration::from_millis(20);
+pub(crate) const SUPERVISION_INTERVAL: Duration = Duration::from_millis(20);
 /// How long a broadcast TERM may take to reach the launcher after its CONT has.
 const BROADCAST_PATIENCE: Duration = Duration::from_secs(2);
 /// How long the first signal of a broadcast may take to reach the launcher after it has ended a
@@ -60,7 +60,7 @@ pub(super) struct LiveProgram {
     pub(super) child: Child,
     /// The program's first process, as a claim names it.
     pub(super) process: Process,
-    pub(super) tree: Arc<Tree>,
+    pub(super) tree: Arc<ProcessTree>,
     /// Whether the first process is the scheduler's step launcher, such as `srun`.
     pub(super) is_step: bool,
 }
@@ -86,7 +86,7 @@ struct SupervisorState {
 }
 
 struct Supervised {
-    tree: Arc<Tree>,
+    tree: Arc<ProcessTree>,
     /// The number of this launcher's CPUs that the program occupies. That is 0 once it has exited.
     workers: u32,
     highest_load: Oversubscription,
@@ -188,7 +188,7 @@ impl Supervisor {
         let before = platform::process_clock();
         let child = self.spawner.spawn(invocation, output)?;
         let process = Process::now(child.pid());
-        let tree = Tree::new(process.pid, [before, process.seen], id.to_owned(), log);
+        let tree = ProcessTree::new(process.pid, [before, process.seen], id.to_owned(), log);
         let tree = Arc::new(tree.with_reaper(child.reaper()));
         let is_step = self.policy.is_step(wrapper)
             || self.policy.is_step_launcher(invocation.program.as_ref());
@@ -235,7 +235,7 @@ impl Supervisor {
         if self.received.was_continued() {
             let patience = Instant::now() + BROADCAST_PATIENCE;
             while self.signal().is_none() && Instant::now() < patience {
-                std::thread::sleep(LOOK_INTERVAL);
+                std::thread::sleep(SUPERVISION_INTERVAL);
             }
             self.received.set_continued(self.signal().is_some());
         }
@@ -251,7 +251,9 @@ impl Supervisor {
             if lock(&self.state).stopping.is_killed(run) {
                 live.tree.signal(&ProcessTable::read(), SIGKILL);
             }
-            std::thread::sleep((start.elapsed() / 20).clamp(LOOK_INTERVAL, Duration::from_secs(1)));
+            std::thread::sleep(
+                (start.elapsed() / 20).clamp(SUPERVISION_INTERVAL, Duration::from_secs(1)),
+            );
         }
     }
 

@@ -9,10 +9,10 @@ use signal_hook::iterator::Signals;
 
 use super::allocation::Allocation;
 use super::heartbeat::Heartbeat;
-use super::pool::Pool;
 use super::signals;
 use super::stopping::{Action, StopEvent};
 use super::supervisor::Supervisor;
+use super::workers::Workers;
 use crate::model::event::Event;
 use crate::store::launchers::Registration;
 use crate::store::owner::HEARTBEAT;
@@ -22,19 +22,24 @@ use crate::text::count;
 const CURVE_INTERVAL: Duration = Duration::from_millis(10);
 
 /// What the background threads share. Each calls one of the methods.
-pub(super) struct Watch<'a> {
+pub(super) struct BackgroundThreads<'a> {
     pub(super) allocation: Option<&'a dyn Allocation>,
     pub(super) registration: &'a Registration,
     pub(super) heartbeat: &'a Heartbeat<'a>,
     pub(super) supervisor: &'a Supervisor,
 }
 
-impl Watch<'_> {
+impl BackgroundThreads<'_> {
     /// Acts on each signal that the launcher gets, until it stops listening.
-    pub(super) fn obey(&self, mut signals: Signals, pool: &Pool<'_>, events: &Sender<Event>) {
+    pub(super) fn handle_signals(
+        &self,
+        mut signals: Signals,
+        pool: &Workers<'_>,
+        events: &Sender<Event>,
+    ) {
         for signal in &mut signals {
             match signal {
-                signals::LOOK => self.take_cancellations(pool),
+                signals::READ_CANCELLATIONS => self.take_cancellations(pool),
                 SIGTSTP => {
                     // A suspended launcher is silent, and other hosts must not take that for death.
                     self.heartbeat.beat();
@@ -46,7 +51,7 @@ impl Watch<'_> {
         }
     }
 
-    fn stop(&self, signal: i32, pool: &Pool<'_>, events: &Sender<Event>) {
+    fn stop(&self, signal: i32, pool: &Workers<'_>, events: &Sender<Event>) {
         for action in self.supervisor.tell(StopEvent::Signal(signal)) {
             match (action, self.allocation) {
                 (Action::Halt { live }, allocation) => {
@@ -66,7 +71,7 @@ impl Watch<'_> {
     }
 
     /// Enforces deadlines and keeps the heartbeat, until the supervisor is closed.
-    pub(super) fn keep_time(&self, pool: &Pool<'_>) {
+    pub(super) fn keep_time(&self, pool: &Workers<'_>) {
         while self.supervisor.enforce_deadlines(Instant::now() + HEARTBEAT) {
             self.heartbeat.beat();
             // Requests from other hosts come with no signal.
@@ -77,7 +82,7 @@ impl Watch<'_> {
     /// Stops the trials that lag behind their search, until the sender of `is_over` is dropped.
     pub(super) fn stop_early(
         &self,
-        pool: &Pool<'_>,
+        pool: &Workers<'_>,
         events: &Sender<Event>,
         is_over: &Receiver<()>,
     ) {
@@ -98,7 +103,7 @@ impl Watch<'_> {
         }
     }
 
-    fn take_cancellations(&self, pool: &Pool<'_>) {
+    fn take_cancellations(&self, pool: &Workers<'_>) {
         let mut runs = self.registration.take_cancellations();
         if !runs.is_empty() {
             // The source must hear first, or a search would replace each trial that is cancelled.

@@ -6,11 +6,11 @@ use std::time::Duration;
 use super::admission::{Admission, Admittance};
 use super::attempt::Execution;
 use super::capacity::Lease;
-use super::context::Context;
+use super::context::LaunchContext;
 use super::cores::Pinned;
 use super::job::Job;
-use super::pool::Pool;
-use crate::catalog::inputs::Surroundings;
+use super::workers::Workers;
+use crate::catalog::inputs::InputLocator;
 use crate::catalog::{liveness, needs};
 use crate::error::{Error, Result};
 use crate::model::event::{Ending, Event};
@@ -24,7 +24,7 @@ use crate::store::claim::{self, Slot};
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
 pub(super) struct Worker<'a> {
-    pub(super) context: &'a Context<'a>,
+    pub(super) context: &'a LaunchContext<'a>,
     pub(super) slot: &'a Slot,
 }
 
@@ -36,7 +36,7 @@ struct Obstacle {
 
 impl Worker<'_> {
     /// Executes jobs until there are no more, or the launch is halted.
-    pub(super) fn work(&self, pool: &Pool<'_>) {
+    pub(super) fn work(&self, pool: &Workers<'_>) {
         let context = self.context;
         while let Some((job, lease)) = pool.next(|event| context.tell(event)) {
             let _seat = context.allocation.and_then(|task| task.await_seat(&job.name));
@@ -136,7 +136,7 @@ impl Worker<'_> {
     }
 
     fn admit(&self, job: &Job) -> Result<Admittance<'_>> {
-        let Context { store, scheduler, descriptors, .. } = self.context;
+        let LaunchContext { store, scheduler, descriptors, .. } = self.context;
         let _permit = descriptors.acquire();
         Admission { store, scheduler: *scheduler, task: self.context.task() }.admit(self.slot, job)
     }
@@ -169,7 +169,7 @@ impl Worker<'_> {
             Dependencies { cargo_env: job.setup.cargo_env.clone(), inputs: InputHashes::new() };
         if job.recipe.has_inputs() {
             let _permit = self.context.descriptors.acquire();
-            let surroundings = Surroundings {
+            let surroundings = InputLocator {
                 store: self.context.store,
                 workspace: job.setup.workspace.as_ref(),
                 needs: &job.needs,
@@ -187,7 +187,7 @@ impl Worker<'_> {
     /// Takes cores for a pinned run. It waits for those of a launcher on the same output folder, but
     /// shares those of any other, which might keep them for days.
     fn await_cores(&self, job: &Job, lease: &Lease) -> Option<Pinned> {
-        let Context { store, supervisor, contention, .. } = self.context;
+        let LaunchContext { store, supervisor, contention, .. } = self.context;
         let remark = |has_told: &AtomicBool, text: &str| {
             if !has_told.swap(true, Ordering::Relaxed) {
                 self.context.tell(Event::Remark(text.to_owned()));

@@ -11,7 +11,7 @@ use super::bare::{self, scan};
 use super::budget::{MAX_VALUES, ValueBudget};
 use crate::error::{Place, Result, Source, shown};
 use crate::params::literal::{ParamKind, ParamKinds, unclear};
-use crate::params::node::{Entry, Item, Node, check_key};
+use crate::params::node::{Item, Node, TableEntry, check_key};
 use crate::runtime::schema::join;
 
 pub(super) fn document(source: &Arc<Source>, kinds: ParamKinds<'_>) -> Result<Node> {
@@ -50,7 +50,7 @@ pub(super) fn document(source: &Arc<Source>, kinds: ParamKinds<'_>) -> Result<No
         } else {
             Node { item: Item::Scalar(value), place: file.clone() }
         };
-        Ok(Entry { key: key.clone(), place: file.clone(), node })
+        Ok(TableEntry { key: key.clone(), place: file.clone(), node })
     };
     Ok(Node {
         item: Item::Table(texts.iter().map(entry).collect::<Result<_>>()?),

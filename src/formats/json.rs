@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 use super::budget::{MAX_SWEEP_VALUES, MAX_VALUES, ValueBudget};
 use super::cases::{self, Cases};
 use crate::error::{Error, Place, Result, Source, shown};
-use crate::params::node::{Entry, Item, Node, check_depth};
+use crate::params::node::{Item, Node, TableEntry, check_depth};
 use crate::params::{Params, literal, spelling};
 
 pub(super) fn document(source: &Arc<Source>) -> Result<Node> {
@@ -82,7 +82,7 @@ fn convert(source: &Arc<Source>, name: &str, text: &str, depth: usize) -> Result
                 .into_iter()
                 .map(|(key, raw)| {
                     let node = convert(source, &key, raw.get(), depth + 1)?;
-                    Ok(Entry { key, place: node.place.clone(), node })
+                    Ok(TableEntry { key, place: node.place.clone(), node })
                 });
             Item::Table(entries.collect::<Result<_>>()?)
         } else if text.starts_with('[') {

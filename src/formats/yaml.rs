@@ -12,7 +12,7 @@ use serde_json::Value;
 use crate::error::{Place, Result, Source, shown};
 use crate::limits;
 use crate::params::literal::ParamKinds;
-use crate::params::node::{Entry, Item, Node, check_depth, check_key_length};
+use crate::params::node::{Item, Node, TableEntry, check_depth, check_key_length};
 use crate::runtime::schema::join;
 
 /// Reads a scalar that has neither tag nor quotes, given its dotted key and its text.
@@ -172,7 +172,7 @@ impl<'a> YamlReader<'a> {
     }
 
     /// Reads a mapping. Its own keys win over those that `<<` merges in.
-    fn entries(&mut self, table: &str, depth: usize) -> Result<Vec<Entry>> {
+    fn entries(&mut self, table: &str, depth: usize) -> Result<Vec<TableEntry>> {
         let (mut entries, mut merged) = (Vec::new(), Vec::new());
         loop {
             let (key, is_merge, place) = match self.next()? {
@@ -193,7 +193,7 @@ impl<'a> YamlReader<'a> {
                     merged.extend_from_slice(table.table()?);
                 }
             } else {
-                entries.push(Entry { key, place, node });
+                entries.push(TableEntry { key, place, node });
             }
         }
         if !merged.is_empty() {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::error::{Place, Result};
 use crate::params::expression::Expression;
-use crate::params::node::{Entry, Node};
+use crate::params::node::{Node, TableEntry};
 use crate::params::{Key, overlap};
 
 const KEYS: [&str; 10] =
@@ -103,7 +103,7 @@ impl ColumnSettings {
         })
     }
 
-    fn set(&mut self, field: &str, entry: &Entry) -> Result {
+    fn set(&mut self, field: &str, entry: &TableEntry) -> Result {
         let node = &entry.node;
         match field {
             "value" => self.value = Some(Formula::read(node)?),
@@ -139,7 +139,7 @@ impl Analysis {
                 "step" => self.step = Some(node.string()?),
                 "columns" => self.add_columns(node)?,
                 "names" => {
-                    for Entry { key, node, .. } in node.table()? {
+                    for TableEntry { key, node, .. } in node.table()? {
                         self.names.insert(key.clone(), node.string()?);
                     }
                 }

@@ -12,10 +12,10 @@ use super::packages::Packages;
 use super::search::Search;
 use super::settings::Settings;
 use super::sweep::Sweep;
-use super::target::Wanted;
+use super::target::TargetRequest;
 use crate::error::{Place, Result};
 use crate::model::reporting::RowSource;
-use crate::model::target::{Kind, Target};
+use crate::model::target::{Target, TargetKind};
 use crate::params::Key;
 use crate::params::expression::Expression;
 
@@ -79,7 +79,7 @@ impl Experiment {
         format!("{}/{}", self.group, self.name)
     }
 
-    pub(crate) fn resolve(&self, wanted: &Wanted) -> Result<Target> {
+    pub(crate) fn resolve(&self, wanted: &TargetRequest) -> Result<Target> {
         wanted.resolve(&self.packages, self.home.as_deref(), &self.place)
     }
 
@@ -87,7 +87,7 @@ impl Experiment {
     pub(crate) fn needs_bench_flag(&self, target: &Target) -> bool {
         match self.settings.metrics.sources.rows {
             Some(RowSource::Criterion) => !target.is_command(),
-            Some(RowSource::Libtest) => matches!(target.kind, Kind::Bench | Kind::Test),
+            Some(RowSource::Libtest) => matches!(target.kind, TargetKind::Bench | TargetKind::Test),
             _ => self.packages.is_criterion_bench(target),
         }
     }

@@ -8,11 +8,11 @@ use super::experiment::Experiment;
 use super::names::{check_group_name, check_label, check_leaves};
 use super::packages::Packages;
 use super::settings::{self, Layer, Settings};
-use super::target::Wanted;
+use super::target::TargetRequest;
 use super::top::{self, TopTable};
 use crate::error::{Place, Result};
 use crate::model::recipe::REPEAT;
-use crate::params::node::{Entry, Node};
+use crate::params::node::{Node, TableEntry};
 use crate::params::template::Template;
 use crate::runtime::suggest::hint;
 
@@ -26,8 +26,8 @@ pub(crate) struct Group {
 /// The table of a group or an experiment, split into inherited settings and keys of its own.
 #[derive(Default)]
 struct Body<'a> {
-    settings: Vec<Entry>,
-    own: HashMap<&'a str, &'a Entry>,
+    settings: Vec<TableEntry>,
+    own: HashMap<&'a str, &'a TableEntry>,
 }
 
 impl<'a> Body<'a> {
@@ -111,14 +111,14 @@ fn read_label(
 }
 
 impl GroupReader<'_> {
-    fn group(&self, table: &TopTable, entry: &Entry) -> Result<Group> {
+    fn group(&self, table: &TopTable, entry: &TableEntry) -> Result<Group> {
         check_group_name(&entry.key).map_err(|error| error.at(&entry.place))?;
         let body = Body::read(
             &entry.node,
             &["description", "experiments", "sweep", "search", "where", "label"],
         )?;
         let experiments = if let Some(entries) = body.get("experiments", Node::table)? {
-            let read = |experiment: &Entry| {
+            let read = |experiment: &TableEntry| {
                 let own = Body::read(
                     &experiment.node,
                     &["description", "sweep", "search", "where", "label"],
@@ -190,7 +190,7 @@ impl GroupReader<'_> {
         };
         if home.is_none() && !settings.program.is_command() {
             // A package's table also holds for workspace groups that run its binaries.
-            let package = Wanted { features: Vec::new(), ..settings.program.wanted(None)? }
+            let package = TargetRequest { features: Vec::new(), ..settings.program.wanted(None)? }
                 .resolve(self.packages, None, place)?
                 .package;
             let program = settings.program.program;

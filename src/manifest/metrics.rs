@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Place, Result};
 use crate::model::reporting::{MetricSources, OUTPUT, RowSource};
-use crate::params::node::{Entry, Item, Node, check_key};
+use crate::params::node::{Item, Node, TableEntry, check_key};
 use crate::params::{Key, Params};
 use crate::runtime::schema::join;
 
@@ -24,7 +24,7 @@ pub(crate) struct MetricSettings {
 
 impl MetricSettings {
     /// Applies an entry whose key is one of `KEYS`.
-    pub(super) fn apply(&mut self, entry: &Entry) -> Result {
+    pub(super) fn apply(&mut self, entry: &TableEntry) -> Result {
         match entry.key.as_str() {
             "metrics" => self.sources.extra = Some(read_source("metrics", &entry.node)?),
             "rows" => {
@@ -44,7 +44,7 @@ impl MetricSettings {
 
     /// Adds the patterns of a `capture` table. Nested tables give dotted names.
     fn add_captures(&mut self, path: &str, table: &Node, seen: &mut BTreeSet<String>) -> Result {
-        for Entry { key, place, node } in table.table()? {
+        for TableEntry { key, place, node } in table.table()? {
             let name = join(path, key);
             check_key(&name).map_err(|error| error.at(place))?;
             let (pattern, is_series) = match &node.item {
@@ -81,7 +81,7 @@ impl MetricSettings {
 
 /// Whether a table is `{ pattern = '…', series = true }`, perhaps misspelled. A table of several
 /// patterns may use the same two names, but holds no boolean.
-fn is_one_capture(entries: &[Entry]) -> bool {
+fn is_one_capture(entries: &[TableEntry]) -> bool {
     entries.iter().any(|entry| entry.node.boolean().is_ok())
 }
 

@@ -9,7 +9,7 @@ use cargo_metadata::{Metadata, Package};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::model::target::{Kind, Target};
+use crate::model::target::{Target, TargetKind};
 use crate::platform;
 
 /// How to call Cargo. It forwards none of its flags to a subcommand, so we pass them on ourselves.
@@ -128,12 +128,15 @@ impl Packages {
     /// Whether `target` is a bench that uses Criterion. A package may have other benches too, so
     /// the bench's source must mention it.
     pub(crate) fn is_criterion_bench(&self, target: &Target) -> bool {
-        let Some(package) = self.named(&target.package).filter(|_| target.kind == Kind::Bench)
+        let Some(package) =
+            self.named(&target.package).filter(|_| target.kind == TargetKind::Bench)
         else {
             return false;
         };
-        let bench =
-            package.targets.iter().find(|it| it.name == target.name && Kind::Bench.covers(it));
+        let bench = package
+            .targets
+            .iter()
+            .find(|it| it.name == target.name && TargetKind::Bench.covers(it));
         let source = || std::fs::read_to_string(&bench?.src_path).ok();
         package.dependencies.iter().any(|dependency| dependency.name.contains("criterion"))
             && source().is_some_and(|text| text.contains("criterion") || text.contains("Criterion"))

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::target::Wanted;
+use super::target::TargetRequest;
 use crate::error::{Error, Place, Result};
 use crate::model::scope::{Scope, path_part};
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::params::Params;
-use crate::params::node::{Entry, Node};
+use crate::params::node::{Node, TableEntry};
 use crate::params::template::{Template, spelled};
 use crate::runtime::suggest::hint;
 
@@ -29,13 +29,19 @@ pub(crate) const KEYS: &[&str] = &[
     "rustflags",
     "build-env",
 ];
-const KINDS: [Kind; 5] = [Kind::Bin, Kind::Example, Kind::Bench, Kind::Test, Kind::Command];
+const KINDS: [TargetKind; 5] = [
+    TargetKind::Bin,
+    TargetKind::Example,
+    TargetKind::Bench,
+    TargetKind::Test,
+    TargetKind::Command,
+];
 
 type Placed = (Template, Place);
 
 /// Refuses two programs in one table, or a `command` beside keys for Cargo. Across tables both are
 /// fine: the stronger program wins, and a command ignores inherited build keys.
-pub(super) fn check_exclusive(entries: &[Entry]) -> Result {
+pub(super) fn check_exclusive(entries: &[TableEntry]) -> Result {
     let mut programs =
         entries.iter().filter(|entry| KEYS[..KINDS.len()].contains(&entry.key.as_str()));
     let Some(first) = programs.next() else { return Ok(()) };
@@ -47,7 +53,7 @@ pub(super) fn check_exclusive(entries: &[Entry]) -> Result {
             .error(format!("`{}` and `{}` exclude each other", keys[0], keys[1]))
             .help("keep one"));
     }
-    let is_for_cargo = |entry: &&Entry| {
+    let is_for_cargo = |entry: &&TableEntry| {
         KEYS[KINDS.len()..].contains(&entry.key.as_str())
             || entry.key == "typed" && entry.node.boolean().is_ok_and(|typed| typed)
     };
@@ -68,7 +74,7 @@ pub(super) fn check_exclusive(entries: &[Entry]) -> Result {
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct ProgramSettings {
-    pub(super) program: Option<(Kind, Template, Place)>,
+    pub(super) program: Option<(TargetKind, Template, Place)>,
     /// The words of `command` after the first.
     pub(crate) arguments: Vec<Placed>,
     package: Option<(String, Place)>,
@@ -92,7 +98,7 @@ fn one_or_more(node: &Node) -> Result<Vec<Placed>> {
 
 impl ProgramSettings {
     /// Applies an entry whose key is one of `KEYS`.
-    pub(super) fn apply(&mut self, entry: &Entry) -> Result {
+    pub(super) fn apply(&mut self, entry: &TableEntry) -> Result {
         let node = &entry.node;
         match entry.key.as_str() {
             "command" => {
@@ -100,8 +106,10 @@ impl ProgramSettings {
                 let ((program, place), arguments) = words
                     .split_first()
                     .ok_or_else(|| node.expected("a program and its arguments"))?;
-                (self.program, self.arguments) =
-                    (Some((Kind::Command, program.clone(), place.clone())), arguments.to_vec());
+                (self.program, self.arguments) = (
+                    Some((TargetKind::Command, program.clone(), place.clone())),
+                    arguments.to_vec(),
+                );
             }
             "package" => self.package = Some((node.string()?, node.place.clone())),
             "features" => self.features = one_or_more(node)?,
@@ -134,7 +142,7 @@ impl ProgramSettings {
     }
 
     pub(crate) fn is_command(&self) -> bool {
-        matches!(self.program, Some((Kind::Command, ..)))
+        matches!(self.program, Some((TargetKind::Command, ..)))
     }
 
     /// Returns the placeholders that decide which program runs.
@@ -159,7 +167,7 @@ impl ProgramSettings {
 
     /// Returns the program that a run with `params` asks for. Without `params` it returns a draft,
     /// whose placeholders are left unfilled.
-    pub(crate) fn wanted(&self, params: Option<&Params>) -> Result<Wanted> {
+    pub(crate) fn wanted(&self, params: Option<&Params>) -> Result<TargetRequest> {
         let words =
             |(template, place): &Placed| render(template, params).map_err(|error| error.at(place));
         let text = |placed: &Placed| words(placed).map(|words| (words.join(","), placed.1.clone()));
@@ -168,7 +176,7 @@ impl ProgramSettings {
                 placed.as_ref().map(text).transpose()?.filter(|(text, _)| !text.is_empty()),
             )
         };
-        let mut wanted = Wanted { is_draft: params.is_none(), ..Default::default() };
+        let mut wanted = TargetRequest { is_draft: params.is_none(), ..Default::default() };
         if let Some((kind, template, place)) = &self.program {
             wanted.program =
                 Some((*kind, text(&(template.clone(), place.clone()))?.0, place.clone()));

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Place, Result};
 use crate::model::resources::{Expected, Resources};
 use crate::model::scope::Scope;
-use crate::params::node::{Entry, Node};
+use crate::params::node::{Node, TableEntry};
 use crate::params::template::Template;
 
 pub(super) const KEYS: &[&str] =
@@ -28,7 +28,7 @@ pub(crate) struct ResourceSettings {
 
 impl ResourceSettings {
     /// Takes the value of `entry`, whose key must be one of `KEYS`.
-    pub(super) fn apply(&mut self, entry: &Entry) -> Result {
+    pub(super) fn apply(&mut self, entry: &TableEntry) -> Result {
         let (key, node) = (entry.key.as_str(), &entry.node);
         self.per_run.remove(key);
         match key {

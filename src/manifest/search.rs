@@ -161,7 +161,7 @@ impl Search {
 
 /// Multiplies `combinations` by the values of `draw`, if that decides the program or its needs.
 fn add_combinations(combinations: usize, draw: &Draw, place: &Place) -> Result<usize> {
-    if !draw.is_prepared {
+    if !draw.affects_build_or_needs {
         return Ok(combinations);
     }
     let values = draw.from.count().and_then(|count| usize::try_from(count).ok());

@@ -13,7 +13,7 @@ use crate::error::{Error, Place, Result};
 use crate::model::origin::Overlaid;
 use crate::model::pass::PassOptions;
 use crate::params::expression::Expression;
-use crate::params::node::{Assignment, Entry, Node};
+use crate::params::node::{Assignment, Node, TableEntry};
 use crate::params::template::Template;
 use crate::params::{Key, is_within};
 
@@ -149,7 +149,7 @@ impl Settings {
         self.volatile.iter().any(|volatile| is_within(key, volatile))
     }
 
-    pub(super) fn apply_all(&mut self, entries: &[Entry], layer: Layer) -> Result {
+    pub(super) fn apply_all(&mut self, entries: &[TableEntry], layer: Layer) -> Result {
         program::check_exclusive(entries)?;
         entries.iter().try_for_each(|entry| self.apply(entry, layer))
     }
@@ -197,7 +197,11 @@ impl Settings {
         Ok(())
     }
 
-    fn set_variable(&mut self, Entry { key, node, place }: &Entry, layer: Layer) -> Result {
+    fn set_variable(
+        &mut self,
+        TableEntry { key, node, place }: &TableEntry,
+        layer: Layer,
+    ) -> Result {
         if key.is_empty() || key.contains(['=', '\0']) {
             return Err(place.error(format!("`{key}` cannot be the name of a variable")));
         }
@@ -211,7 +215,7 @@ impl Settings {
         Ok(())
     }
 
-    fn apply(&mut self, entry: &Entry, layer: Layer) -> Result {
+    fn apply(&mut self, entry: &TableEntry, layer: Layer) -> Result {
         let node = &entry.node;
         match entry.key.as_str() {
             key if program::KEYS.contains(&key) => self.program.apply(entry)?,

@@ -13,7 +13,7 @@ use crate::formats::{self, Cases};
 use crate::model::recipe::REPEAT;
 use crate::params::axis::Axis;
 use crate::params::literal::{self, ParamKind};
-use crate::params::node::{Entry, Node};
+use crate::params::node::{Node, TableEntry};
 use crate::params::{Key, Params, overlap, spelling};
 
 /// Looks up the value that a parameter has in `params`, which tells its type.
@@ -120,7 +120,7 @@ impl Sweep {
     }
 
     fn read_form(
-        entry: &Entry,
+        entry: &TableEntry,
         folder: &Path,
         declared: DeclaredValues<'_, '_>,
         finder: &FileFinder<'_>,
@@ -219,7 +219,7 @@ impl Sweep {
         Ok(Self { size: points.len(), form: Form::Cases(points), keys, own_warnings: warnings })
     }
 
-    fn zip(leaves: Vec<(Key, &Entry)>, finder: &FileFinder<'_>) -> Result<Self> {
+    fn zip(leaves: Vec<(Key, &TableEntry)>, finder: &FileFinder<'_>) -> Result<Self> {
         let keys = leaves.iter().map(|(key, leaf)| (key.clone(), leaf.place.clone())).collect();
         let lists = leaves.iter().filter_map(|(_, leaf)| leaf.node.list().ok());
         let own_warnings = lists.filter_map(spelling::warning_of_nodes).collect();

@@ -6,13 +6,13 @@ use cargo_metadata::Package;
 
 use super::packages::Packages;
 use crate::error::{Error, Place, Result};
-use crate::model::target::{Kind, Target};
+use crate::model::target::{Target, TargetKind};
 use crate::runtime::suggest::hint;
 
 /// The program that a run asks for. What it leaves out, `resolve` takes from the workspace.
 #[derive(Clone, Default)]
-pub(crate) struct Wanted {
-    pub(crate) program: Option<(Kind, String, Place)>,
+pub(crate) struct TargetRequest {
+    pub(crate) program: Option<(TargetKind, String, Place)>,
     pub(crate) arguments: Vec<String>,
     pub(crate) package: Option<(String, Place)>,
     pub(crate) features: Vec<(String, Place)>,
@@ -25,7 +25,7 @@ pub(crate) struct Wanted {
     pub(crate) is_draft: bool,
 }
 
-impl Wanted {
+impl TargetRequest {
     /// Adds the features of `list`, which is written as for Cargo's `--features`.
     pub(crate) fn add_features(&mut self, list: &str, place: &Place) {
         let features = list.split([',', ' ']).filter(|feature| !feature.is_empty());
@@ -40,10 +40,10 @@ impl Wanted {
         home: Option<&str>,
         declared_at: &Place,
     ) -> Result<Target> {
-        if let Some((Kind::Command, program, place)) = &self.program {
+        if let Some((TargetKind::Command, program, place)) = &self.program {
             let name = program.rsplit('/').next().filter(|name| !name.is_empty());
             return Ok(Target {
-                kind: Kind::Command,
+                kind: TargetKind::Command,
                 name: name
                     .ok_or_else(|| place.error(format!("`{program}` names no program")))?
                     .to_owned(),
@@ -89,7 +89,7 @@ impl Wanted {
     /// Guesses the package of a binary that today's workspace lacks. The name is empty if nothing
     /// tells.
     fn likely_package(&self, packages: &Packages, home: Option<&str>) -> String {
-        let kind = self.program.as_ref().map_or(Kind::Bin, |(kind, ..)| *kind);
+        let kind = self.program.as_ref().map_or(TargetKind::Bin, |(kind, ..)| *kind);
         let mut owners = packages
             .members
             .iter()
@@ -110,7 +110,7 @@ impl Wanted {
         packages: &'a Packages,
         home: Option<&str>,
         declared_at: &Place,
-    ) -> Result<(&'a Package, Kind, &'a cargo_metadata::Target)> {
+    ) -> Result<(&'a Package, TargetKind, &'a cargo_metadata::Target)> {
         let scope: Vec<&Package> = match &self.package {
             Some((name, place)) => vec![packages.named(name).ok_or_else(|| {
                 place
@@ -119,8 +119,10 @@ impl Wanted {
             })?],
             None => packages.members.iter().collect(),
         };
-        let (kind, name, place) =
-            self.program.as_ref().map_or((Kind::Bin, None, declared_at), |(kind, name, place)| {
+        let (kind, name, place) = self
+            .program
+            .as_ref()
+            .map_or((TargetKind::Bin, None, declared_at), |(kind, name, place)| {
                 (*kind, Some(name), place)
             });
         let all = scope.iter().flat_map(|package| {
@@ -169,9 +171,9 @@ pub(crate) fn fitted<'a>(target: &Target, packages: &'a Packages) -> Result<(&'a
         return Ok((package, target.clone()));
     };
     let place = Place::named(format_args!("the revision `{rev}`"));
-    let wanted = Wanted {
+    let wanted = TargetRequest {
         program: Some((target.kind, target.name.clone(), place.clone())),
-        ..Wanted::default()
+        ..TargetRequest::default()
     };
     let (package, _, found) = wanted.find(packages, Some(&target.package), &place)?;
     target.features.iter().try_for_each(|feature| {

@@ -9,7 +9,7 @@ use super::jobs::Jobs;
 use super::outputs::{self, DeclaredOutput};
 use super::settings::{self, Layer};
 use crate::error::Result;
-use crate::params::node::{Entry, Node};
+use crate::params::node::{Node, TableEntry};
 
 pub(super) const KEYS: [&str; 7] =
     ["output-dir", "jobs", "require-clean", "log-file", "slack", "backup", "outputs"];
@@ -19,10 +19,10 @@ pub(super) const KEYS: [&str; 7] =
 pub(super) struct TopTable {
     pub(super) layer: Layer,
     pub(super) package: Option<String>,
-    pub(super) settings: Vec<Entry>,
-    pub(super) groups: Vec<Entry>,
-    pub(super) presets: Vec<Entry>,
-    top: Vec<Entry>,
+    pub(super) settings: Vec<TableEntry>,
+    pub(super) groups: Vec<TableEntry>,
+    pub(super) presets: Vec<TableEntry>,
+    top: Vec<TableEntry>,
 }
 
 impl TopTable {
@@ -110,7 +110,7 @@ pub(crate) struct Backup {
 
 impl Top {
     pub(super) fn apply(&mut self, table: &TopTable) -> Result {
-        for Entry { key, node, .. } in &table.top {
+        for TableEntry { key, node, .. } in &table.top {
             match key.as_str() {
                 "output-dir" => self.output_dir = Some(node.string()?.into()),
                 "jobs" => {

@@ -7,7 +7,7 @@ use super::listener::Listener;
 use super::summary::Summary;
 use crate::error::{Error, Result};
 
-pub(crate) enum Message<'a> {
+pub(crate) enum ScreenMessage<'a> {
     /// A verb and the rest of the line, as in Cargo's `Compiling foo`.
     Status(&'a str, String),
     Note(String),
@@ -30,7 +30,7 @@ pub(crate) struct ProgressView {
 }
 
 pub(crate) trait Screen: Sync {
-    fn show(&self, message: Message<'_>);
+    fn show(&self, message: ScreenMessage<'_>);
 
     /// Prints the command's data, which a script may be reading.
     fn data(&self, lines: &[String]) -> Result;
@@ -46,18 +46,18 @@ pub(crate) trait Screen: Sync {
 
 impl dyn Screen {
     pub(crate) fn status(&self, verb: &str, message: impl Display) {
-        self.show(Message::Status(verb, message.to_string()));
+        self.show(ScreenMessage::Status(verb, message.to_string()));
     }
 
     pub(crate) fn note(&self, message: impl Display) {
-        self.show(Message::Note(message.to_string()));
+        self.show(ScreenMessage::Note(message.to_string()));
     }
 
     pub(crate) fn warn(&self, message: impl Display) {
-        self.show(Message::Warning(message.to_string()));
+        self.show(ScreenMessage::Warning(message.to_string()));
     }
 
     pub(crate) fn error(&self, error: &Error) {
-        self.show(Message::Error(error));
+        self.show(ScreenMessage::Error(error));
     }
 }

@@ -10,7 +10,7 @@ pub(crate) const BUILT_IN_PROFILES: [&str; 4] = ["release", "dev", "bench", "tes
 /// The kind of Cargo target, or `Command` for a program that Cargo does not build.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Kind {
+pub(crate) enum TargetKind {
     #[default]
     Bin,
     Example,
@@ -19,7 +19,7 @@ pub(crate) enum Kind {
     Command,
 }
 
-impl Kind {
+impl TargetKind {
     /// Returns the word that is both the manifest's key and Cargo's flag.
     pub(crate) fn word(self) -> &'static str {
         match self {
@@ -47,7 +47,7 @@ impl Kind {
 pub(crate) struct Target {
     /// The package's name. It is empty for a command, and where the revision's manifest decides.
     pub(crate) package: String,
-    pub(crate) kind: Kind,
+    pub(crate) kind: TargetKind,
     pub(crate) name: String,
     pub(crate) profile: String,
     pub(crate) features: Vec<String>,
@@ -67,12 +67,12 @@ pub(crate) struct Target {
 
 impl Target {
     pub(crate) fn is_command(&self) -> bool {
-        self.kind == Kind::Command
+        self.kind == TargetKind::Command
     }
 
     /// Returns whether a reader of format 1 would take the target for another program.
     pub(super) fn is_beyond_first_format(&self) -> bool {
-        !matches!(self.kind, Kind::Bin | Kind::Example)
+        !matches!(self.kind, TargetKind::Bin | TargetKind::Example)
             || self.rev.is_some()
             || !self.rustflags.is_empty()
             || !self.build_env.is_empty()

@@ -23,12 +23,12 @@ pub(crate) struct Node {
 pub(crate) enum Item {
     Scalar(Value),
     List(Vec<Node>),
-    Table(Vec<Entry>),
+    Table(Vec<TableEntry>),
 }
 
 /// A key of a table, the place of that key, and its value.
 #[derive(Clone, Debug)]
-pub(crate) struct Entry {
+pub(crate) struct TableEntry {
     pub(crate) key: String,
     pub(crate) place: Place,
     pub(crate) node: Node,
@@ -42,7 +42,7 @@ pub(crate) struct Assignment {
     pub(crate) place: Place,
 }
 
-impl Entry {
+impl TableEntry {
     /// The error for a key that is not among the `valid` ones.
     pub(crate) fn unknown<S: AsRef<str>>(&self, valid: impl IntoIterator<Item = S>) -> Error {
         self.place.error(format!("unknown key `{}`", self.key)).help(hint(&self.key, valid))
@@ -62,7 +62,7 @@ impl Node {
             Value::Object(table) => Item::Table(
                 table
                     .into_iter()
-                    .map(|(key, value)| Entry {
+                    .map(|(key, value)| TableEntry {
                         key,
                         place: place.clone(),
                         node: Self::from_json(value, place),
@@ -88,7 +88,7 @@ impl Node {
         if let Item::Scalar(value) = &self.item { Some(value) } else { None }
     }
 
-    pub(crate) fn table(&self) -> Result<&[Entry]> {
+    pub(crate) fn table(&self) -> Result<&[TableEntry]> {
         if let Item::Table(entries) = &self.item {
             Ok(entries)
         } else {
@@ -174,11 +174,11 @@ impl Node {
     }
 
     /// Returns a table's leaves by dotted key, in the order written. An empty table is a leaf.
-    pub(crate) fn leaves(&self) -> Result<Vec<(Key, &Entry)>> {
+    pub(crate) fn leaves(&self) -> Result<Vec<(Key, &TableEntry)>> {
         fn collect<'a>(
-            entries: &'a [Entry],
+            entries: &'a [TableEntry],
             path: &str,
-            leaves: &mut Vec<(Key, &'a Entry)>,
+            leaves: &mut Vec<(Key, &'a TableEntry)>,
         ) -> Result {
             for entry in entries {
                 let key = join(path, &entry.key);
@@ -209,7 +209,7 @@ impl Node {
     }
 
     /// Returns the leaves sorted by key, so that each is appended to a `Params`, which costs least.
-    fn sorted_leaves(&self) -> Result<Vec<(Key, &Entry)>> {
+    fn sorted_leaves(&self) -> Result<Vec<(Key, &TableEntry)>> {
         let mut leaves = self.leaves()?;
         leaves.sort_by(|left, right| left.0.cmp(&right.0));
         Ok(leaves)

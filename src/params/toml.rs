@@ -8,7 +8,7 @@ use serde_json::Value;
 use toml::de::{DeTable, DeValue};
 
 use super::literal;
-use super::node::{Entry, Item, Node, check_depth};
+use super::node::{Item, Node, TableEntry, check_depth};
 use crate::error::{Place, Result, Source};
 
 pub(crate) fn document(source: &Arc<Source>) -> Result<Node> {
@@ -67,7 +67,11 @@ fn convert(
                 let entries = table.iter().map(|(key, value)| {
                     let node =
                         convert(key.get_ref(), value.get_ref(), value.span(), depth + 1, place_of)?;
-                    Ok(Entry { key: key.get_ref().to_string(), place: place_of(key.span()), node })
+                    Ok(TableEntry {
+                        key: key.get_ref().to_string(),
+                        place: place_of(key.span()),
+                        node,
+                    })
                 });
                 Item::Table(entries.collect::<Result<_>>()?)
             }

@@ -7,10 +7,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::overrides::{Bound, Known, Overrides};
+use super::overrides::{BoundOverrides, KnownParams, Overrides};
 use super::paths::FileLabels;
 use super::planned::{Declaration, Planned};
-use super::resolve::{Given, Layered, Resolver};
+use super::resolve::{Layered, Resolver, RunInputs};
 use super::select::Selector;
 use super::variants::{Variant, Variants, warning_of_unused};
 use crate::error::{Error, Place, Result};
@@ -43,7 +43,7 @@ pub(crate) struct Expansion {
     #[serde(default)]
     samples: Params,
     #[serde(default)]
-    pub(super) bound: Bound,
+    pub(super) bound: BoundOverrides,
     /// The overridden keys that some selected run has. A typed run whose enum variant lacks one of
     /// them goes without it, where any other unknown key is an error.
     #[serde(default)]
@@ -82,13 +82,13 @@ impl Expansion {
             variants: None,
             sweep,
             samples,
-            bound: Bound::default(),
+            bound: BoundOverrides::default(),
             taken_somewhere: Vec::new(),
         }
     }
 
-    pub(crate) fn known(&self) -> Known<'_> {
-        Known { samples: &self.samples, typing: &self.resolver.typing }
+    pub(crate) fn known(&self) -> KnownParams<'_> {
+        KnownParams { samples: &self.samples, typing: &self.resolver.typing }
     }
 
     pub(crate) fn known_keys(&self) -> Vec<String> {
@@ -241,7 +241,7 @@ impl Expansion {
         &self,
         point: &Params,
         overrides: &[Layered],
-        action: impl FnOnce(Given<'_>) -> T,
+        action: impl FnOnce(RunInputs<'_>) -> T,
     ) -> T {
         let point_place = |key: &str| {
             let places = self.sweep.iter().flat_map(|sweep| &sweep.keys);
@@ -250,7 +250,7 @@ impl Expansion {
                 .find(|(swept, _)| overlap(swept, key))
                 .map_or(Place::Unknown, |(_, place)| place.clone())
         };
-        action(Given { point, point_place: &point_place, overrides })
+        action(RunInputs { point, point_place: &point_place, overrides })
     }
 
     /// Plans the run at `point`. Returns `None` if `where` drops it or it is not selected.

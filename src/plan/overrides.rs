@@ -60,7 +60,7 @@ pub(crate) struct Flag {
 /// The overrides that apply to one experiment, read with its parameters' types.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Bound {
+pub(crate) struct BoundOverrides {
     pub(crate) fixed: Vec<Layered>,
     pub(super) axes: Vec<(Key, Axis, Place)>,
     /// What may have been misread in the `--sweep` flags, and the files that cannot be read.
@@ -69,13 +69,13 @@ pub(crate) struct Bound {
 }
 
 /// The parameters that an experiment, or a stored run, has.
-pub(crate) struct Known<'a> {
+pub(crate) struct KnownParams<'a> {
     /// A value of each parameter, which tells its type. It is null where the values differ in type.
     pub(crate) samples: &'a Params,
     pub(crate) typing: &'a Typing,
 }
 
-impl Known<'_> {
+impl KnownParams<'_> {
     pub(crate) fn has(&self, key: &str) -> bool {
         let is_open = |value: &Value| value.is_null() || value.is_object();
         self.typing.is_provisional
@@ -120,7 +120,7 @@ impl Flag {
         })
     }
 
-    pub(crate) fn applies(&self, known: &Known<'_>) -> bool {
+    pub(crate) fn applies(&self, known: &KnownParams<'_>) -> bool {
         self.is_new || known.has(&self.key)
     }
 
@@ -131,7 +131,7 @@ impl Flag {
             .help(hint(&self.key, keys))
     }
 
-    fn value(&self, text: &str, known: &Known<'_>) -> Result<Value> {
+    fn value(&self, text: &str, known: &KnownParams<'_>) -> Result<Value> {
         let current = known.samples.lookup(&self.key).filter(|_| !self.is_new);
         let value = known.typing.parse(&self.key, text, current.as_ref())?;
         let stranger = leaves(&self.key, value.clone())
@@ -159,7 +159,7 @@ impl Flag {
         ))
     }
 
-    fn axis(&self, known: &Known<'_>) -> Result<Axis> {
+    fn axis(&self, known: &KnownParams<'_>) -> Result<Axis> {
         if let Some(axis) = self
             .files
             .clone()
@@ -222,10 +222,10 @@ impl Overrides {
     /// `--params` file applies if the experiment has it, or if `is_unclaimed` says that none does.
     pub(crate) fn bind(
         &self,
-        known: &Known<'_>,
+        known: &KnownParams<'_>,
         is_unclaimed: impl Fn(&str) -> bool,
-    ) -> Result<Bound> {
-        let mut bound = Bound::default();
+    ) -> Result<BoundOverrides> {
+        let mut bound = BoundOverrides::default();
         for file in &self.from_files {
             let taken = file
                 .assignments(|key| known.has(key) || is_unclaimed(key), &|key| known.kind(key))?;
@@ -253,7 +253,7 @@ impl Overrides {
     }
 }
 
-impl Bound {
+impl BoundOverrides {
     pub(super) fn size(&self) -> usize {
         self.axes.iter().fold(1, |size, (_, axis, _)| axis.len().saturating_mul(size))
     }

@@ -31,7 +31,9 @@ impl Sweep {
                 for draw in &search.draws {
                     let count = draw.from.count().unwrap_or(1);
                     let mut own = count / 2;
-                    if let Some(count) = usize::try_from(count).ok().filter(|_| draw.is_prepared) {
+                    if let Some(count) =
+                        usize::try_from(count).ok().filter(|_| draw.affects_build_or_needs)
+                    {
                         (own, index) = ((index % count) as u64, index / count);
                     }
                     set(point, &draw.key, value_at(&draw.from, 0.5, own.into()));

@@ -69,7 +69,7 @@ impl Positions {
 
 /// What one run adds to its experiment's parameters: its sweep point and its overrides.
 #[derive(Clone, Copy)]
-pub(crate) struct Given<'a> {
+pub(crate) struct RunInputs<'a> {
     pub(crate) point: &'a Params,
     pub(crate) point_place: &'a dyn Fn(&str) -> Place,
     pub(crate) overrides: &'a [Layered],
@@ -211,7 +211,7 @@ impl Resolver {
     }
 
     /// Returns the strongest layer that sets `key`, not counting `derive`.
-    pub(crate) fn origin(&self, key: &str, given: Given<'_>) -> (Layer, Place) {
+    pub(crate) fn origin(&self, key: &str, given: RunInputs<'_>) -> (Layer, Place) {
         let overridden = given.overrides.iter().rfind(|(_, set)| overlap(&set.key, key));
         let declared = || {
             let positions = self.positions.get_or_init(|| Positions::new(&self.layers));
@@ -233,13 +233,13 @@ impl Resolver {
     }
 
     /// Returns the expression that gives `key` its value, unless a stronger layer sets it outright.
-    pub(crate) fn derivation(&self, key: &str, given: Given<'_>) -> Option<&Expression> {
+    pub(crate) fn derivation(&self, key: &str, given: RunInputs<'_>) -> Option<&Expression> {
         let (_, layer, expression) = self.derived.iter().find(|(derived, ..)| **derived == *key)?;
         (self.origin(key, given).0 <= *layer).then_some(expression)
     }
 
     /// Returns a run's parameters, and whatever is wrong with them.
-    pub(crate) fn resolve(&self, given: Given<'_>) -> (Params, Vec<Error>) {
+    pub(crate) fn resolve(&self, given: RunInputs<'_>) -> (Params, Vec<Error>) {
         let mut params = self.base.merged(given.point);
         for (_, assignment) in given.overrides {
             params.set(&assignment.key, assignment.value.clone());
@@ -259,7 +259,7 @@ impl Resolver {
 
     /// Adds the derived values to `params`. Of the expressions that fail, it returns the errors of
     /// those that do not merely read another failed one.
-    fn derive(&self, params: &mut Params, given: Given<'_>) -> Vec<Error> {
+    fn derive(&self, params: &mut Params, given: RunInputs<'_>) -> Vec<Error> {
         let origin = |key: &str| self.origin(key, given);
         let (mut scope, _) = self.typing.complete_beside(&self.recipe, params.clone(), &origin);
         let (mut failed, mut problems) = (Vec::<&Key>::new(), Vec::new());

@@ -19,7 +19,7 @@ const MOST_LOCATED: usize = 256;
 #[derive(Default)]
 pub(crate) struct Space {
     /// One for each dimension of the cube. A nested parameter comes after its choice.
-    pub(crate) scales: Vec<SearchedParam>,
+    pub(crate) searched: Vec<SearchedParam>,
     pub(crate) cube: Cube,
     /// A value of each searched key that an override replaces, since labels spell those keys too.
     replaced: Params,
@@ -29,7 +29,7 @@ pub(crate) struct Space {
 pub(crate) struct SearchedParam {
     pub(crate) key: Key,
     pub(crate) dimension: Dimension,
-    pub(super) is_prepared: bool,
+    pub(super) affects_build_or_needs: bool,
     /// A list has each value once, numbers in rising order, and tables without their nested draws.
     pub(crate) from: Distribution,
     /// The keys inside its choices that an override sets. They do not tell the choices apart.
@@ -61,8 +61,8 @@ impl SearchedParam {
             Some(count) if is_ordered => Dimension::Ordered(count),
             Some(count) => Dimension::Unordered(count),
         };
-        let (key, is_prepared) = (draw.key.clone(), draw.is_prepared);
-        (Self { key, dimension, is_prepared, from, overridden }, nested)
+        let (key, affects_build_or_needs) = (draw.key.clone(), draw.affects_build_or_needs);
+        (Self { key, dimension, affects_build_or_needs, from, overridden }, nested)
     }
 
     pub(crate) fn value(&self, coordinate: f64) -> Value {
@@ -184,10 +184,11 @@ impl Space {
         condition: Option<Condition>,
         is_replaced: &dyn Fn(&str) -> bool,
     ) {
-        let (parent, (param, nested)) = (self.scales.len(), SearchedParam::new(draw, is_replaced));
+        let (parent, (param, nested)) =
+            (self.searched.len(), SearchedParam::new(draw, is_replaced));
         self.cube.dimensions.push(param.dimension);
         self.cube.conditions.push(condition);
-        self.scales.push(param);
+        self.searched.push(param);
         for (choice, draw) in nested {
             self.add(draw, Some(Condition { parent, choice }), is_replaced);
         }
@@ -196,7 +197,7 @@ impl Space {
     /// The values of the parameters that count at `position`.
     pub(crate) fn point(&self, position: &[f64]) -> Params {
         let mut point = self.replaced.clone();
-        for (index, param) in self.scales.iter().enumerate() {
+        for (index, param) in self.searched.iter().enumerate() {
             if self.cube.is_active(index, position) {
                 points::set(&mut point, &param.key, param.value(position[index]));
             }
@@ -207,8 +208,8 @@ impl Space {
     /// The points that a run with these parameters may have been made from. There is none if it
     /// lies outside the space, and there are several only where tables among the choices overlap.
     pub(crate) fn locate(&self, params: &Params) -> Vec<(Params, Position)> {
-        let mut located = vec![(self.replaced.clone(), vec![0.5; self.scales.len()])];
-        for (index, param) in self.scales.iter().enumerate() {
+        let mut located = vec![(self.replaced.clone(), vec![0.5; self.searched.len()])];
+        for (index, param) in self.searched.iter().enumerate() {
             let values = param.locate(params);
             let extend = |(point, position): (Params, Position)| {
                 if !self.cube.is_active(index, &position) {

@@ -94,9 +94,9 @@ impl Expansion {
     pub(crate) fn sample_runs(&self, search: &Search) -> Result<Vec<Planned>> {
         let space = self.space(search);
         let mut random = Random::new(search.seed, u64::MAX);
-        let params = || space.scales.iter().enumerate();
+        let params = || space.searched.iter().enumerate();
         let (deciding, dimensions): (Vec<_>, Vec<_>) = params()
-            .filter(|(_, param)| param.is_prepared)
+            .filter(|(_, param)| param.affects_build_or_needs)
             .map(|(index, param)| (index, param.dimension))
             .unzip();
         let mut samples = Vec::new();
@@ -110,7 +110,7 @@ impl Expansion {
             ));
             return Err(error.help("loosen them, or narrow the search to where they hold"));
         }
-        for (index, param) in params().filter(|(_, param)| !param.is_prepared) {
+        for (index, param) in params().filter(|(_, param)| !param.affects_build_or_needs) {
             for coordinate in coordinates_to_check(param.dimension) {
                 let fixed = [space.cube.activating(index), vec![(index, coordinate)]].concat();
                 samples

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::label;
 use super::overrides::BuildFlags;
-use super::resolve::{Given, Resolver};
+use super::resolve::{Resolver, RunInputs};
 use crate::error::{Place, Result};
 use crate::manifest::{Experiment, program};
 use crate::model::scope::Scope;
@@ -123,7 +123,7 @@ impl Variants {
     }
 
     /// Returns the variant of the run with these inputs.
-    pub(super) fn of(&self, given: Given<'_>) -> Result<Variant> {
+    pub(super) fn of(&self, given: RunInputs<'_>) -> Result<Variant> {
         let (experiment, (params, _)) = (&self.untyped.experiment, self.untyped.resolve(given));
         let (target, suffix) = self.target(&params)?;
         let scope = Scope::unplaced(&params, "{label}");

@@ -12,7 +12,7 @@ use rustix::time::ClockId;
 use super::os::{self, now};
 use super::process_info::{ProcessInfo, Resident};
 use super::shared_memory::MemoryFiles;
-use super::tree::{ProcessTable, Tree};
+use super::tree::{ProcessTable, ProcessTree};
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
 /// Counting twice is tolerated up to this many bytes, or one part in `NEGLIGIBLE_SHARE` of the sum.
@@ -60,7 +60,7 @@ pub(crate) struct MemorySample {
 
 /// Takes the samples of one run. Its throttles together allow under 1% of one CPU.
 pub(crate) struct MemorySampler {
-    tree: Arc<Tree>,
+    tree: Arc<ProcessTree>,
     files: MemoryFiles,
     resident_sizes: Throttle,
     orphan_search: Throttle,
@@ -71,7 +71,7 @@ pub(crate) struct MemorySampler {
 }
 
 impl MemorySampler {
-    pub(crate) fn new(tree: Arc<Tree>, run_start: SystemTime) -> Self {
+    pub(crate) fn new(tree: Arc<ProcessTree>, run_start: SystemTime) -> Self {
         Self {
             tree,
             files: MemoryFiles::new(run_start),

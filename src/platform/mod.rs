@@ -35,4 +35,4 @@ pub(crate) use spawner::{Child, KernelPeak, RunUsage, Spawner, open_file_limit};
 pub(crate) use system::{
     FINDER_FILE, boot_time, command, find_on_path, hostname, kernel_release, replace_file, user_id,
 };
-pub(crate) use tree::{ProcessTable, Tree};
+pub(crate) use tree::{ProcessTable, ProcessTree};

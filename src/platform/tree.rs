@@ -36,7 +36,7 @@ impl ProcessTable {
 }
 
 /// The processes of one run.
-pub(crate) struct Tree {
+pub(crate) struct ProcessTree {
     /// The id of the run's first process, which is also that of its group.
     leader: u32,
     /// A reading of `process_clock` from when the leader was known to have that id.
@@ -51,7 +51,7 @@ pub(crate) struct Tree {
     known: Mutex<Vec<ProcessInfo>>,
 }
 
-impl Tree {
+impl ProcessTree {
     /// `before` and `seen` are readings of `process_clock` from before and after the leader's start.
     pub(crate) fn new(leader: u32, [before, seen]: [u64; 2], run_id: String, log: PathBuf) -> Self {
         // The clock rounds up.

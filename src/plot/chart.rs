@@ -5,7 +5,7 @@ use crate::analysis::metric::DisplayUnit;
 pub(crate) type Point = (f64, f64);
 
 pub(crate) struct Chart {
-    pub(crate) form: Form,
+    pub(crate) form: ChartForm,
     pub(crate) x: AxisPlan,
     pub(crate) y: AxisPlan,
     /// They share both axes and the legend.
@@ -21,7 +21,7 @@ pub(crate) struct Chart {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Form {
+pub(crate) enum ChartForm {
     /// Points with whiskers, joined by a line.
     Lines,
     /// A line, with a band for the intervals.
@@ -94,7 +94,7 @@ pub(crate) struct Dot {
 }
 
 impl Chart {
-    pub(crate) fn new(form: Form, [x, y]: [AxisPlan; 2], panels: Vec<ChartPanel>) -> Self {
+    pub(crate) fn new(form: ChartForm, [x, y]: [AxisPlan; 2], panels: Vec<ChartPanel>) -> Self {
         Self { form, x, y, panels, columns: None, limit: None, caption: None, warnings: Vec::new() }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::axis::{FigureAxis, Tick};
-use super::chart::{AxisPlan, Chart, ChartPanel, Dot, Form, Point, Trace};
+use super::chart::{AxisPlan, Chart, ChartForm, ChartPanel, Dot, Point, Trace};
 use super::figure::{Figure, FigurePanel, LegendEntry, LegendSample, Series, clipped, thinned};
 use super::look::Look;
 use super::style::Style;
@@ -17,8 +17,8 @@ const MOST_STRIPS: usize = 200;
 const BARS_WIDTH: f64 = 0.7;
 
 /// The side on which each of the chart's x and y is drawn: 0 is horizontal, and 1 vertical.
-fn sides(form: Form) -> [usize; 2] {
-    if form == Form::Rows { [1, 0] } else { [0, 1] }
+fn sides(form: ChartForm) -> [usize; 2] {
+    if form == ChartForm::Rows { [1, 0] } else { [0, 1] }
 }
 
 fn logs(chart: &Chart, style: &Style) -> [bool; 2] {
@@ -26,8 +26,8 @@ fn logs(chart: &Chart, style: &Style) -> [bool; 2] {
         |sides: [usize; 2]| [style.is_log(sides[0], &chart.x), style.is_log(sides[1], &chart.y)];
     match chart.form {
         // The diagonal is straight only if both axes are alike. Bars have one axis of numbers.
-        Form::Diagonal => [logs([0, 1]).contains(&true); 2],
-        Form::Rows => [false, logs([0, 0])[1] || logs([1, 1])[1]],
+        ChartForm::Diagonal => [logs([0, 1]).contains(&true); 2],
+        ChartForm::Rows => [false, logs([0, 0])[1] || logs([1, 1])[1]],
         _ => logs([0, 1]),
     }
 }
@@ -67,9 +67,9 @@ pub(super) fn axes(chart: &Chart, style: &Style) -> Result<[FigureAxis; 2]> {
     let ends =
         chart.dots().flat_map(Dot::ends).map(|end| if logs[1] { end.max(floor) } else { end });
     let mut ys: Vec<_> = ends.chain(chart.limit.as_ref().map(|limit| limit.0)).collect();
-    let has_bars = matches!(chart.form, Form::Columns | Form::Rows) && !logs[1];
+    let has_bars = matches!(chart.form, ChartForm::Columns | ChartForm::Rows) && !logs[1];
     ys.extend(has_bars.then_some(0.0));
-    let [xs, ys] = if chart.form == Form::Diagonal {
+    let [xs, ys] = if chart.form == ChartForm::Diagonal {
         [[&xs[..], &ys].concat(), [xs, ys].concat()]
     } else {
         [xs, ys]
@@ -144,7 +144,7 @@ pub(super) fn figure(chart: &Chart, axes: [FigureAxis; 2], most_points: usize) -
     let mut panels: Vec<_> = chart.panels.iter().map(|panel| composer.panel(panel)).collect();
     let legend = composer.legend();
     let [mut x, mut y] = composer.axes;
-    if chart.form == Form::Rows {
+    if chart.form == ChartForm::Rows {
         lay_down(&mut panels, &mut x);
         std::mem::swap(&mut x, &mut y);
     }
@@ -192,11 +192,11 @@ impl Composer<'_> {
         let has_outlines = self.chart.traces().any(|trace| !trace.outline.is_empty());
         let sample = match self.chart.form {
             // Rows, and the lone contender of a scatter plot, are named on an axis.
-            Form::Rows => return Vec::new(),
-            Form::Diagonal if self.looks.len() == 1 => return Vec::new(),
-            Form::Columns if !self.axes[1].is_log => LegendSample::Bar,
-            Form::Lines | Form::Bands => LegendSample::MarkOnLine,
-            Form::Marks if has_outlines => LegendSample::MarkOnLine,
+            ChartForm::Rows => return Vec::new(),
+            ChartForm::Diagonal if self.looks.len() == 1 => return Vec::new(),
+            ChartForm::Columns if !self.axes[1].is_log => LegendSample::Bar,
+            ChartForm::Lines | ChartForm::Bands => LegendSample::MarkOnLine,
+            ChartForm::Marks if has_outlines => LegendSample::MarkOnLine,
             _ => LegendSample::Mark,
         };
         let entries = self.looks.iter().map(|(look, name)| (*name, sample(Look::of(*look))));
@@ -212,7 +212,7 @@ impl Composer<'_> {
         let ([left, right], [bottom, top]) = (x.range, y.range);
         let limit = self.chart.limit.iter().map(|limit| self.chart.y.scaled(limit.0));
         let mut guides: Vec<_> = limit.map(|at| [(left, at), (right, at)]).collect();
-        if self.chart.form == Form::Diagonal {
+        if self.chart.form == ChartForm::Diagonal {
             let numbers = |axis: &FigureAxis| axis.margin.as_ref().map_or(axis.range, |it| it.1);
             guides.push(numbers(x).map(|end| (end, end)));
             let border = |axis: &FigureAxis| {
@@ -237,12 +237,12 @@ impl Composer<'_> {
         series.marks = self.marks(seen.iter().map(|it| it.1).collect(), trace.look);
         let whisker = |(dot, at): &(&Dot, Point)| {
             let is_shown =
-                chart.form != Form::Bands && (seen.len() <= 50 || series.marks.contains(at));
+                chart.form != ChartForm::Bands && (seen.len() <= 50 || series.marks.contains(at));
             Some(dot.interval.filter(|_| is_shown)?.map(|end| (at.0, y.clamp(chart.y.scaled(end)))))
         };
         series.whiskers = seen.iter().filter_map(whisker).collect();
         let has_band =
-            chart.form == Form::Bands && trace.dots.iter().any(|it| it.interval.is_some());
+            chart.form == ChartForm::Bands && trace.dots.iter().any(|it| it.interval.is_some());
         let strips = (self.points_per_trace / if has_band { 6 } else { 2 }).clamp(8, MOST_STRIPS);
         let along = |height: &dyn Fn(&Dot) -> f64| {
             thinned(
@@ -257,7 +257,7 @@ impl Composer<'_> {
             };
             let outline: Vec<_> = trace.outline.iter().copied().map(scaled).map(within).collect();
             series.lines = clipped(&thinned(&outline, x, strips), [x, y]);
-        } else if matches!(chart.form, Form::Lines | Form::Bands) {
+        } else if matches!(chart.form, ChartForm::Lines | ChartForm::Bands) {
             series.lines = clipped(&along(&|dot| dot.y), [x, y]);
         }
         if has_band {
@@ -266,7 +266,7 @@ impl Composer<'_> {
             series.areas.push(edges.map(|(across, up)| (x.clamp(across), y.clamp(up))).collect());
         }
         // A logarithmic axis has no 0 for a bar to start from, so there it stays a mark.
-        if matches!(chart.form, Form::Columns | Form::Rows) && !y.is_log {
+        if matches!(chart.form, ChartForm::Columns | ChartForm::Rows) && !y.is_log {
             series.marks.clear();
             let bar = |dot: &Dot| {
                 let (at, [base, top]) =
@@ -282,8 +282,8 @@ impl Composer<'_> {
     /// Contenders stand side by side within a category. Returns the trace's offset, and half its width.
     fn slot(&self, trace: &Trace) -> (f64, f64) {
         let room = match self.chart.form {
-            Form::Columns => BARS_WIDTH,
-            Form::Marks if !self.chart.x.categories.is_empty() => BARS_WIDTH / 1.5,
+            ChartForm::Columns => BARS_WIDTH,
+            ChartForm::Marks if !self.chart.x.categories.is_empty() => BARS_WIDTH / 1.5,
             _ => return (0.0, BARS_WIDTH / 2.0),
         };
         let index = self.looks.iter().position(|(_, name)| *name == trace.name.shown).unwrap_or(0);
@@ -295,7 +295,7 @@ impl Composer<'_> {
     fn marks(&self, mut points: Vec<Point>, look: usize) -> Vec<Point> {
         const MARKS_ON_A_LINE: f64 = 7.0;
         let [x, y] = &self.axes;
-        if matches!(self.chart.form, Form::Lines | Form::Bands) && points.len() > 12 {
+        if matches!(self.chart.form, ChartForm::Lines | ChartForm::Bands) && points.len() > 12 {
             // Each contender's marks stand at other places, so that they hide no others.
             let offset = (look as f64 * 0.382).fract();
             let strip = |point: &Point| (x.share(point.0) * MARKS_ON_A_LINE + offset).floor();

@@ -1,11 +1,11 @@
 //! A figure as shapes in the coordinates of its axes, which SVG and pgfplots draw alike.
 
 use super::axis::FigureAxis;
-use super::chart::{Form, Point};
+use super::chart::{ChartForm, Point};
 use super::look::Look;
 
 pub(super) struct Figure {
-    pub(super) form: Form,
+    pub(super) form: ChartForm,
     pub(super) x: FigureAxis,
     pub(super) y: FigureAxis,
     pub(super) panels: Vec<FigurePanel>,
@@ -47,7 +47,7 @@ pub(super) enum LegendSample {
 
 impl Figure {
     pub(super) fn has_bars(&self) -> bool {
-        matches!(self.form, Form::Columns | Form::Rows)
+        matches!(self.form, ChartForm::Columns | ChartForm::Rows)
     }
 
     /// How strongly areas are filled. Lines must show through a band.

@@ -1,7 +1,7 @@
 //! A figure as a `tikzpicture` for pgfplots, which sets it in the paper's own fonts.
 
 use super::axis::FigureAxis;
-use super::chart::{Form, Point};
+use super::chart::{ChartForm, Point};
 use super::figure::{Figure, FigurePanel, LegendSample, Series};
 use super::look::{Look, Marker};
 use super::scene::{Anchor, Frame, PlacedText, SAMPLE_WIDTH, Scene, TextKind};
@@ -114,7 +114,7 @@ fn plots(figure: &Figure, panel: &FigurePanel) -> Vec<String> {
     }
     for Series { look, whiskers, lines: pieces, .. } in &panel.series {
         let ink = if figure.has_bars() { "black".to_owned() } else { colour(*look) };
-        let end = if figure.form == Form::Rows { '|' } else { '-' };
+        let end = if figure.form == ChartForm::Rows { '|' } else { '-' };
         lines.extend(plot(
             &format!("color={ink}, mark size=1.4pt, mark={end}"),
             whiskers.iter().map(|it| &it[..]).collect(),

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::chart::{Chart, Form};
+use super::chart::{Chart, ChartForm};
 use super::kinds::subject::Subject;
 use super::kinds::{cases, curves, means, two_metrics};
 use crate::analysis::dataset::Dataset;
@@ -118,10 +118,12 @@ impl FigureRequest {
                 curves::chart(subject, dataset.catalog, Some(x))
             }
             (FigureKind::Curves, _) => curves::chart(subject, dataset.catalog, None),
-            (FigureKind::Bars, Abscissa::Key(key)) => means::against(subject, key, Form::Columns),
+            (FigureKind::Bars, Abscissa::Key(key)) => {
+                means::against(subject, key, ChartForm::Columns)
+            }
             (FigureKind::Tradeoff, Abscissa::Metric(x)) => two_metrics::tradeoff(subject, x),
             (_, Abscissa::Metric(x)) => two_metrics::against(subject, x),
-            (_, Abscissa::Key(key)) => means::against(subject, key, Form::Lines),
+            (_, Abscissa::Key(key)) => means::against(subject, key, ChartForm::Lines),
             _ => means::bars(subject),
         })
     }

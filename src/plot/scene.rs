@@ -5,7 +5,7 @@
 
 mod ticks;
 
-use super::chart::{Form, Point};
+use super::chart::{ChartForm, Point};
 use super::figure::{Figure, LegendSample};
 use super::lettering::{LINE_HEIGHT, widest, wrap};
 use super::style::Style;
@@ -106,8 +106,8 @@ impl Scene {
         let needed = 9.0 + columns * (ticks::least_width(&figure.x).max(LEAST_FRAME) + PANEL_GAP);
         let width = style.size.map_or(suiting, |size| size.width).max(needed);
         let mut frame_height = match figure.form {
-            Form::Rows => ticks::height_of_rows(&figure.y, width),
-            Form::Diagonal => (width - 7.0) / columns - PANEL_GAP,
+            ChartForm::Rows => ticks::height_of_rows(&figure.y, width),
+            ChartForm::Diagonal => (width - 7.0) / columns - PANEL_GAP,
             _ if figure.panels.len() == 1 => 0.5 * width.min(COLUMN_WIDTH * 1.2),
             _ => (0.62 * (width - 5.0) / columns).max(LEAST_FRAME),
         };
@@ -117,7 +117,7 @@ impl Scene {
         // What surrounds the frames depends a little on their height, so this takes a few tries.
         for height in wanted.into_iter().cycle().take(3) {
             let rows = figure.panels.len().div_ceil(figure.columns) as f64;
-            let least = if figure.form == Form::Rows {
+            let least = if figure.form == ChartForm::Rows {
                 ticks::height_of_rows(&figure.y, width) * 0.85
             } else {
                 LEAST_FRAME

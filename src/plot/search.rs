@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::chart::{
-    AxisPlan, Caption, Chart, ChartPanel, Dot, Form, TickChoice, Trace, spans_decades,
+    AxisPlan, Caption, Chart, ChartForm, ChartPanel, Dot, TickChoice, Trace, spans_decades,
 };
 use super::request::{FigureKind, FigureRequest};
 use crate::analysis::labels::Labels;
@@ -14,7 +14,7 @@ use crate::manifest::distribution::Distribution;
 use crate::params::axis::Axis as Values;
 use crate::params::plain;
 use crate::plan::space::SearchedParam;
-use crate::results::search::Standing;
+use crate::results::search::SearchStatus;
 use crate::runtime::suggest::hint;
 use crate::search::cube::{self, Dimension};
 use crate::text::count;
@@ -24,11 +24,11 @@ impl FigureRequest {
     pub(crate) fn search_chart(
         &self,
         catalog: &Catalog,
-        standings: &[Standing],
+        standings: &[SearchStatus],
         runs: &[Entry],
     ) -> Result<Option<Chart>> {
         let Some(first) = standings.first() else { return Ok(None) };
-        let (objective, scales) = (&first.trials.search.objective, &first.trials.space.scales);
+        let (objective, searched) = (&first.trials.search.objective, &first.trials.space.searched);
         let is_objective = self.question.metrics.iter().all(|name| *name == objective.name);
         let is_plain = self.question.on.is_empty() && self.question.by.is_empty();
         let x = match (self.kind, self.x.as_deref()) {
@@ -41,17 +41,17 @@ impl FigureRequest {
             }
             (FigureKind::Search, x) => x,
             (FigureKind::Against, _)
-                if !is_objective || !is_plain || !Standing::cover(standings, runs) =>
+                if !is_objective || !is_plain || !SearchStatus::cover(standings, runs) =>
             {
                 return Ok(None);
             }
-            (FigureKind::Against, Some(x)) if scales.iter().any(|scale| *scale.key == *x) => {
+            (FigureKind::Against, Some(x)) if searched.iter().any(|param| *param.key == *x) => {
                 Some(x)
             }
-            (FigureKind::Against, None) if scales.len() == 1 => Some(&*scales[0].key),
+            (FigureKind::Against, None) if searched.len() == 1 => Some(&*searched[0].key),
             _ => return Ok(None),
         };
-        Standing::require_one_objective(standings)?;
+        SearchStatus::require_one_objective(standings)?;
         let all: Vec<_> = standings.iter().collect();
         let mut chart =
             x.map_or_else(|| history(catalog, &all), |key| against(catalog, &all, key))?;
@@ -60,12 +60,12 @@ impl FigureRequest {
     }
 }
 
-fn labels_of(standing: &Standing) -> Labels {
+fn labels_of(standing: &SearchStatus) -> Labels {
     Labels::of(&[&standing.trials.expansion.resolver.experiment.settings.analysis])
 }
 
 /// A chart of the searches' `traces`, with a warning of the trials that have no mark.
-fn chart(standings: &[&Standing], x: AxisPlan, traces: Vec<Trace>) -> Result<Chart> {
+fn chart(standings: &[&SearchStatus], x: AxisPlan, traces: Vec<Trace>) -> Result<Chart> {
     let objective = &standings[0].trials.search.objective;
     let name = &objective.name;
     if traces.iter().all(|trace| trace.dots.is_empty()) {
@@ -78,8 +78,11 @@ fn chart(standings: &[&Standing], x: AxisPlan, traces: Vec<Trace>) -> Result<Cha
         suits_log,
         ..AxisPlan::labelled(labels_of(standings[0]).heading(name))
     };
-    let mut chart =
-        Chart::new(Form::Marks, [x, y], vec![ChartPanel { title: Caption::default(), traces }]);
+    let mut chart = Chart::new(
+        ChartForm::Marks,
+        [x, y],
+        vec![ChartPanel { title: Caption::default(), traces }],
+    );
     let direction = if objective.is_maximized { "Higher" } else { "Lower" };
     chart.caption = Some(format!(
         "{direction} is better. Each point is a trial, at the {} of its runs.",
@@ -95,7 +98,7 @@ fn chart(standings: &[&Standing], x: AxisPlan, traces: Vec<Trace>) -> Result<Cha
 }
 
 /// A search has the same look whatever else is selected. `what` follows its name in the legend.
-fn trace(catalog: &Catalog, standing: &Standing, what: &str, dots: Vec<Dot>) -> Trace {
+fn trace(catalog: &Catalog, standing: &SearchStatus, what: &str, dots: Vec<Dot>) -> Trace {
     let experiment = &standing.trials.expansion.resolver.experiment;
     let real = if experiment.name == "default" { &experiment.group } else { &experiment.name };
     let name = Caption {
@@ -108,9 +111,9 @@ fn trace(catalog: &Catalog, standing: &Standing, what: &str, dots: Vec<Dot>) -> 
 }
 
 /// Draws a mark for each trial, and a line for the best so far. The searches have one objective.
-pub(crate) fn history(catalog: &Catalog, standings: &[&Standing]) -> Result<Chart> {
+pub(crate) fn history(catalog: &Catalog, standings: &[&SearchStatus]) -> Result<Chart> {
     let objective = &standings[0].trials.search.objective;
-    let with_best = |standing: &&Standing| {
+    let with_best = |standing: &&SearchStatus| {
         let dots = standing.values().map(|(index, value)| Dot::exact(((index + 1) as f64, value)));
         let mut trace = trace(catalog, standing, "trials, and the best so far", dots.collect());
         for &Dot { x, y, .. } in &trace.dots {
@@ -136,15 +139,19 @@ pub(crate) fn history(catalog: &Catalog, standings: &[&Standing]) -> Result<Char
 
 /// The dimensions of a search that draw `key`. There are several if it is nested in several choices.
 fn dimensions_of<'a>(
-    standing: &'a Standing,
+    standing: &'a SearchStatus,
     key: &'a str,
 ) -> impl Iterator<Item = (usize, &'a SearchedParam)> {
-    standing.trials.space.scales.iter().enumerate().filter(move |(_, param)| *param.key == *key)
+    standing.trials.space.searched.iter().enumerate().filter(move |(_, param)| *param.key == *key)
 }
 
 /// A point for each scored trial in which `key` counts. With `names`, each value is placed by its
 /// index among those, and added if it is new.
-fn marks_against(standing: &Standing, key: &str, mut names: Option<&mut Vec<String>>) -> Vec<Dot> {
+fn marks_against(
+    standing: &SearchStatus,
+    key: &str,
+    mut names: Option<&mut Vec<String>>,
+) -> Vec<Dot> {
     let trials = &standing.trials;
     let mut place = |value: Value| {
         let Some(names) = &mut names else { return value.as_f64() };
@@ -169,17 +176,18 @@ fn marks_against(standing: &Standing, key: &str, mut names: Option<&mut Vec<Stri
 }
 
 /// Draws a mark for each trial of the searches that search `key`.
-pub(crate) fn against(catalog: &Catalog, standings: &[&Standing], key: &str) -> Result<Chart> {
+pub(crate) fn against(catalog: &Catalog, standings: &[&SearchStatus], key: &str) -> Result<Chart> {
     let mut chosen = standings.to_vec();
     chosen.retain(|standing| dimensions_of(standing, key).next().is_some());
     let params = || chosen.iter().flat_map(|it| dimensions_of(it, key)).map(|(_, param)| param);
     let Some(first) = params().next() else {
-        let keys = standings.iter().flat_map(|it| &it.trials.space.scales).map(|param| &param.key);
+        let keys =
+            standings.iter().flat_map(|it| &it.trials.space.searched).map(|param| &param.key);
         return Err(Error::usage(format!("`{key}` is not searched")).help(hint(key, keys)));
     };
     let is_named = params().any(|param| matches!(param.dimension, Dimension::Unordered(_)));
     let mut names = Vec::new();
-    let marks = |it: &&Standing| {
+    let marks = |it: &&SearchStatus| {
         trace(catalog, it, "trials", marks_against(it, key, is_named.then_some(&mut names)))
     };
     let traces = chosen.iter().map(marks).collect();

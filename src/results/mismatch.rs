@@ -68,14 +68,14 @@ pub(crate) fn params(kind: &'static str, left: &Params, right: &Params) -> Vec<M
 }
 
 #[derive(Default)]
-pub(crate) struct Comparison {
+pub(crate) struct MatchRules {
     /// Relative, or absolute for numbers below 1.
     pub(crate) tolerance: f64,
     /// Files and metrics.
     pub(crate) ignored: GlobSet,
 }
 
-impl Comparison {
+impl MatchRules {
     /// The verdict of `reproduce`: nothing, if the repetition gave what the original did.
     pub(crate) fn repetition(
         &self,

@@ -16,7 +16,7 @@ use crate::text::count;
 const UNCOMPARED: &str = "so the winner may be worse than they are";
 
 /// A search with the scores of its selected trials.
-pub(crate) struct Standing {
+pub(crate) struct SearchStatus {
     pub(crate) trials: Trials,
     /// The indices of the trials that have a selected run.
     selected: Vec<usize>,
@@ -25,7 +25,7 @@ pub(crate) struct Standing {
     pub(crate) warnings: Vec<String>,
 }
 
-impl Standing {
+impl SearchStatus {
     /// Scores each search that `query` may name. `entries` are the selected runs, with their flags.
     pub(crate) fn all(
         catalog: &Catalog,

@@ -13,9 +13,9 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, IoContext, Place, Result, shown};
 use crate::manifest::packages::Packages;
-use crate::manifest::target::Wanted;
+use crate::manifest::target::TargetRequest;
 use crate::manifest::{LoadOptions, Manifest, check_group_name, check_label};
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::runtime::suggest::hint;
 use registration::{CARGO_KINDS, RootManifest};
 use template::NewFile;
@@ -46,8 +46,8 @@ pub(crate) enum Flavour {
     Typed,
     Plain,
     Template(PathBuf),
-    /// A program that the workspace has. `Kind::Bin` gives way to another kind if no binary has the name.
-    Existing(Kind, String),
+    /// A program that the workspace has. `TargetKind::Bin` gives way to another kind if no binary has the name.
+    Existing(TargetKind, String),
 }
 
 /// What the user asked `new` for.
@@ -197,14 +197,18 @@ fn require_free(path: &Path) -> Result {
 }
 
 /// Finds a program of the workspace, and returns its declaration.
-fn existing_program(asked: Kind, name: &str, packages: Option<&Packages>) -> Result<Additions> {
+fn existing_program(
+    asked: TargetKind,
+    name: &str,
+    packages: Option<&Packages>,
+) -> Result<Additions> {
     let flag = format!("--{}", asked.word());
     let packages = packages.ok_or_else(|| {
         Error::usage(format!("there is no workspace here that could have a program `{name}`"))
             .help(format!("leave out `{flag}` to make a new crate"))
     })?;
     let place = Place::named(format_args!("`{flag} {name}`"));
-    let kinds: &[Kind] = if asked == Kind::Bin { &CARGO_KINDS } else { &[asked] };
+    let kinds: &[TargetKind] = if asked == TargetKind::Bin { &CARGO_KINDS } else { &[asked] };
     let programs = kinds.iter().flat_map(|kind| {
         let targets = packages.members.iter().flat_map(|package| &package.targets);
         targets.filter(|target| kind.covers(target)).map(|target| (*kind, &target.name))
@@ -214,8 +218,10 @@ fn existing_program(asked: Kind, name: &str, packages: Option<&Packages>) -> Res
             .error(format!("there is no {} `{name}`", asked.word()))
             .help(hint(name, programs.map(|(_, known)| known)))
     })?;
-    let wanted =
-        Wanted { program: Some((kind, name.to_owned(), place.clone())), ..Wanted::default() };
+    let wanted = TargetRequest {
+        program: Some((kind, name.to_owned(), place.clone())),
+        ..TargetRequest::default()
+    };
     Ok(Additions {
         package: wanted.resolve(packages, None, &place)?.package,
         declaration: format!("{} = {}\n", kind.word(), toml_edit::Value::from(name)),

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use toml_edit::{Array, DocumentMut, Item, Table, TableLike, Value};
 
 use crate::error::{Error, IoContext, Result, shown};
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::store::files;
 
 const EXP: [&str; 3] = ["workspace", "metadata", "exp"];
 /// The kinds of program that Cargo builds, in the order in which `--bin` looks for a name.
-pub(super) const CARGO_KINDS: [Kind; 4] = [Kind::Bin, Kind::Example, Kind::Bench, Kind::Test];
+pub(super) const CARGO_KINDS: [TargetKind; 4] =
+    [TargetKind::Bin, TargetKind::Example, TargetKind::Bench, TargetKind::Test];
 
 pub(super) struct RootManifest {
     path: PathBuf,
@@ -222,7 +223,7 @@ impl RootManifest {
 }
 
 /// Returns the kind and the name of the Cargo target that a table of the manifest names.
-fn program_of(table: &dyn TableLike) -> Option<(Kind, String)> {
+fn program_of(table: &dyn TableLike) -> Option<(TargetKind, String)> {
     CARGO_KINDS
         .into_iter()
         .find_map(|kind| Some((kind, table.get(kind.word())?.as_str()?.to_owned())))

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::stages::{Request, Stage};
+use super::stages::{RunRequest, Stage};
 use crate::catalog::entry::{Entry, Found};
 use crate::catalog::judge::Judge;
 use crate::error::{Error, Result};
@@ -78,7 +78,7 @@ pub(super) struct Decided {
 pub(super) fn decide_all(
     stages: Vec<Stage>,
     outdated_prunings: &[Planned],
-    request: &Request,
+    request: &RunRequest,
     flags: Resources,
     judge: &mut Judge<'_>,
 ) -> Result<Vec<Decided>> {
@@ -104,7 +104,7 @@ pub(super) fn decide_all(
     Ok(decided)
 }
 
-fn decide(entry: &Entry, request: &Request, flags: Resources, force: bool) -> Decision {
+fn decide(entry: &Entry, request: &RunRequest, flags: Resources, force: bool) -> Decision {
     Decision::Run(match (&entry.found, entry.state) {
         (Found::Unreadable(error), _) => return Decision::Refuse(error.clone()),
         (Found::Foreign(error), _) if !force => return Decision::Refuse(error.clone()),

@@ -3,7 +3,7 @@
 use super::listeners;
 use super::options::LaunchOptions;
 use super::remote::{Queued, RemoteLaunch};
-use super::search::Searching;
+use super::search::ActiveSearch;
 use super::search_pools;
 use super::workload::Workload;
 use crate::catalog::Catalog;
@@ -17,7 +17,7 @@ use crate::execute::options::Peers;
 use crate::execute::search::SearchPlan;
 use crate::manifest::jobs::Jobs;
 use crate::model::listener::Listeners;
-use crate::model::screen::Message;
+use crate::model::screen::ScreenMessage;
 use crate::model::summary::Summary;
 use crate::slurm::client::commands;
 use crate::slurm::fail_fast::LaunchBatches;
@@ -76,7 +76,7 @@ pub(super) fn dispatch(
 fn save_declarations(catalog: &Catalog, workload: &mut Workload, has_work: bool) {
     let launched = workload.launched.take().filter(|_| catalog.store.exists());
     // With nothing to run, the folder may well be read-only, so a failure is worth no warning.
-    if let Some(Err(error)) = launched.map(|launched| launched.keep(catalog))
+    if let Some(Err(error)) = launched.map(|launched| launched.save(catalog))
         && has_work
     {
         catalog.screen.warn(error.message());
@@ -123,10 +123,10 @@ fn dry_run(
     if workload.remote.is_empty() {
         catalog.screen.data(preview)?;
     } else {
-        catalog.screen.show(Message::Lines(preview));
+        catalog.screen.show(ScreenMessage::Lines(preview));
         catalog.screen.data(&RemoteLaunch::new(catalog, workload, options).scripts()?)?;
     }
-    let trials: usize = workload.searches.iter().map(Searching::runs_to_come).sum();
+    let trials: usize = workload.searches.iter().map(ActiveSearch::runs_to_come).sum();
     let to_run = workload.local.len() + workload.remote.len() + trials;
     catalog
         .screen

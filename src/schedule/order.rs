@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::decision::RunReason;
-use crate::analysis::order::{Turn, turns};
+use crate::analysis::order::{StartRank, turns};
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
 use crate::catalog::judge::Judge;
@@ -19,7 +19,7 @@ pub(super) fn sort_fairly(
     let (mut turn_of, mut latest_of_needs) = (HashMap::new(), HashMap::new());
     for (entry, own) in entries.iter().zip(turns(catalog, &entries)) {
         let needs = judge.needs.of(entry).unwrap_or_default();
-        let latest: Option<Turn> = *latest_of_needs
+        let latest: Option<StartRank> = *latest_of_needs
             .entry(Arc::as_ptr(&needs))
             .or_insert_with(|| needs.iter().filter_map(|run| turn_of.get(run).copied()).max());
         // Runs that wait for the same needed run keep their order among themselves.

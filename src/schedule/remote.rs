@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::listeners;
 use super::options::LaunchOptions;
-use super::search::Searching;
+use super::search::ActiveSearch;
 use super::workload::Workload;
 use crate::build;
 use crate::catalog::Catalog;
@@ -35,7 +35,7 @@ pub(super) struct RemoteLaunch<'a> {
     pub(super) jobs: &'a [RemoteJob],
     /// Selected runs that an earlier call has queued or is running.
     live: &'a [RunName],
-    searches: &'a [Searching],
+    searches: &'a [ActiveSearch],
     pub(super) options: &'a LaunchOptions,
 }
 
@@ -241,7 +241,7 @@ impl<'a> RemoteLaunch<'a> {
         Ok(summary)
     }
 
-    fn searches_on_slurm(&self) -> impl Iterator<Item = &'a Searching> + use<'a> {
+    fn searches_on_slurm(&self) -> impl Iterator<Item = &'a ActiveSearch> + use<'a> {
         self.searches.iter().filter(|search| search.slurm.is_some())
     }
 

@@ -11,7 +11,7 @@ use crate::model::resources::Resources;
 use crate::model::scope::Scope;
 use crate::params::template::Template;
 use crate::params::{Params, overlap};
-use crate::plan::overrides::{Known, Overrides};
+use crate::plan::overrides::{KnownParams, Overrides};
 use crate::plan::problems::Problems;
 use crate::plan::recipe;
 use crate::plan::resolve::Typing;
@@ -51,7 +51,7 @@ pub(super) fn parameters_for(
     let old = if record.recipe.typed { stored } else { &samples };
     let mut params =
         old.merged(&today.split_off(|key| is_volatile(key) && samples.get(key).is_some()));
-    let set = overrides.bind(&Known { samples: &samples, typing }, |_| true)?.fixed;
+    let set = overrides.bind(&KnownParams { samples: &samples, typing }, |_| true)?.fixed;
     for (_, assignment) in &set {
         params.set(&assignment.key, assignment.value.clone());
     }
@@ -116,7 +116,7 @@ pub(super) fn require_known_keys<'a>(
     let mut keys = None;
     for (record, typing) in runs {
         let samples = record.params.merged(&record.volatile);
-        unknown.retain(|flag| !flag.applies(&Known { samples: &samples, typing: &typing }));
+        unknown.retain(|flag| !flag.applies(&KnownParams { samples: &samples, typing: &typing }));
         keys.get_or_insert_with(|| samples.keys().map(ToString::to_string).collect::<Vec<_>>());
     }
     unknown.first().zip(keys).map_or(Ok(()), |(flag, keys)| Err(flag.unknown(&keys)))

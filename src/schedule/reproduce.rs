@@ -177,7 +177,7 @@ fn program_for(
         let request = BuildRequest { target, is_typed: record.recipe.typed };
         let (built, folder) = builder.rebuild(&catalog.store, &provenance, request)?;
         warn_of_other_build(catalog.screen, &provenance, &built.info);
-        let program = Program::new(target, &built, &built.completing(provenance));
+        let program = Program::new(target, &built, &built.add_to_provenance(provenance));
         (rebuilt, checkout) = (Some(Arc::new(built)), Some(folder));
         workload.binaries.extend(rebuilt.clone());
         Arc::new(program)

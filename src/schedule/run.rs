@@ -13,12 +13,12 @@ use super::order::sort_fairly;
 use super::search;
 use super::source_state::{SourceState, snapshot, sources};
 use super::staged_search::StagedSearch;
-use super::stages::{Request, Stage, Staged, stages};
+use super::stages::{RunRequest, Stage, Staged, stages};
 use super::warnings::warn_of_old_results;
 use super::workload::{JobSettings, Workload};
 use crate::build::BuildRequest;
 use crate::build::builds::Builds;
-use crate::build::snapshot::Snapshot;
+use crate::build::snapshot::SourceSnapshot;
 use crate::catalog::Catalog;
 use crate::catalog::entry::{Entry, Found};
 use crate::catalog::judge::Judge;
@@ -36,7 +36,7 @@ use crate::text::shell_word;
 /// Builds what `request` selects, and executes or submits the runs that are not done.
 pub(crate) fn run(
     catalog: &Catalog,
-    request: &Request,
+    request: &RunRequest,
     options: &LaunchOptions,
 ) -> Result<Summary> {
     let builds = Builds::new(catalog.builder());
@@ -188,7 +188,7 @@ fn build_and_survey(
     searches: &[StagedSearch],
     builds: &Builds<'_>,
     judge: &mut Judge<'_>,
-) -> Result<Option<Result<Option<Snapshot>>>> {
+) -> Result<Option<Result<Option<SourceSnapshot>>>> {
     let mut recipes: Vec<_> = recipes_of(stages, searches).map(|(_, recipe)| recipe).collect();
     recipes.dedup_by_key(|recipe| Arc::as_ptr(recipe));
     let recipes: Vec<_> = recipes.into_iter().cloned().collect();

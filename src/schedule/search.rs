@@ -11,7 +11,7 @@ use crate::manifest::slurm::Slurm;
 use crate::model::RunName;
 
 /// A search that has trials to make or runs to execute.
-pub(super) struct Searching {
+pub(super) struct ActiveSearch {
     pub(super) trials: Trials,
     /// The number of trials that are yet to be made.
     pub(super) to_come: usize,
@@ -22,7 +22,7 @@ pub(super) struct Searching {
     pub(super) slurm: Option<Arc<Slurm>>,
 }
 
-impl Searching {
+impl ActiveSearch {
     pub(super) fn owns(&self, run: &RunName) -> bool {
         self.trials.holds(run)
     }

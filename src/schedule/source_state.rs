@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use super::options::LaunchOptions;
 use crate::build::Built;
-use crate::build::snapshot::Snapshot;
+use crate::build::snapshot::SourceSnapshot;
 use crate::build::sources::Sources;
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
@@ -14,12 +14,15 @@ use crate::model::target::Target;
 use crate::text::some_of;
 
 /// Asks git for the state of the workspace, leaving out the files that builds and runs write.
-pub(super) fn snapshot(catalog: &Catalog, build_start: SystemTime) -> Result<Option<Snapshot>> {
+pub(super) fn snapshot(
+    catalog: &Catalog,
+    build_start: SystemTime,
+) -> Result<Option<SourceSnapshot>> {
     let (manifest, packages) = (&catalog.manifest, &catalog.manifest.packages);
     let log_file = manifest.top.log_file.iter().map(|path| manifest.root().join(path));
     let backup = manifest.top.backup.iter().map(|backup| manifest.root().join(&backup.url));
     let made = [&manifest.output_dir, &packages.target_dir, &packages.build_dir];
-    Snapshot::take(
+    SourceSnapshot::take(
         manifest.root(),
         made.into_iter().cloned().chain(log_file).chain(backup).collect(),
         build_start,
@@ -28,7 +31,7 @@ pub(super) fn snapshot(catalog: &Catalog, build_start: SystemTime) -> Result<Opt
 
 /// The state of the workspace's repository, which all programs of a launch share.
 pub(super) struct SourceState {
-    snapshot: Option<Snapshot>,
+    snapshot: Option<SourceSnapshot>,
     must_be_clean: bool,
     screen: &'static dyn Screen,
     warning: Once,
@@ -37,7 +40,7 @@ pub(super) struct SourceState {
 /// Checks a snapshot against `require-clean`. Without that setting, a failure of git only warns.
 pub(super) fn sources(
     catalog: &Catalog,
-    snapshot: Result<Option<Snapshot>>,
+    snapshot: Result<Option<SourceSnapshot>>,
     options: &LaunchOptions,
 ) -> Result<SourceState> {
     let must_be_clean = catalog.manifest.top.require_clean && !options.allow_dirty;

@@ -31,7 +31,7 @@ pub(crate) const HOW_TO_START: &str = "make one with `cargo exp new NAME`, or re
 
 /// What `run` or `check` is asked to do.
 #[derive(Clone, Default)]
-pub(crate) struct Request {
+pub(crate) struct RunRequest {
     pub(crate) query: Query,
     pub(crate) overrides: Overrides,
     pub(crate) force: bool,
@@ -78,7 +78,7 @@ pub(crate) struct Staged {
 /// Plans and checks what `request` selects. The error, if any, lists every problem of the plan.
 pub(crate) fn stages(
     catalog: &Catalog,
-    request: &Request,
+    request: &RunRequest,
     builds: &Builds<'_>,
     judge: &mut Judge<'_>,
 ) -> Result<Staged> {
@@ -133,7 +133,7 @@ pub(crate) fn stages(
 }
 
 /// Finds every problem that `run` would find, and returns the number of runs.
-pub(crate) fn check(catalog: &Catalog, request: &Request) -> Result<usize> {
+pub(crate) fn check(catalog: &Catalog, request: &RunRequest) -> Result<usize> {
     let builds = Builds::new(catalog.builder());
     let mut judge = Judge::new(Planner { catalog, builds: Some(&builds) }, Resources::default());
     let Staged { stages, searches, .. } = stages(catalog, request, &builds, &mut judge)?;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::options::LaunchOptions;
-use super::search::Searching;
+use super::search::ActiveSearch;
 use super::source_state::SourceState;
 use super::staged_search::StagedSearch;
 use crate::build::Built;
@@ -38,7 +38,7 @@ pub(super) struct Workload {
     /// The jobs for this machine. Here and in `remote`, a job comes after those that it needs.
     pub(super) local: Vec<Job>,
     pub(super) remote: Vec<RemoteJob>,
-    pub(super) searches: Vec<Searching>,
+    pub(super) searches: Vec<ActiveSearch>,
     pub(super) binaries: Vec<Arc<Built>>,
     sources: Vec<Sources>,
     /// The writes of frozen files that are still under way. The launch does not end before them.
@@ -130,7 +130,7 @@ impl Workload {
             deadline: None,
         };
         let (to_come, slurm) = (trials.to_come(), settings.slurm.clone());
-        self.searches.push(Searching { trials, to_come, runs_submitted: 0, plan, slurm });
+        self.searches.push(ActiveSearch { trials, to_come, runs_submitted: 0, plan, slurm });
         Ok(())
     }
 

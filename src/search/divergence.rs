@@ -5,7 +5,7 @@
 //! ordinary ones counts as a failure, whatever its size.
 
 use super::cube::Cube;
-use super::process::Sample;
+use super::process::TrainingPoint;
 
 /// A loss has diverged if it is this many times further from the best than an ordinary one is.
 const FENCE: f64 = 30.0;
@@ -15,7 +15,7 @@ const APART: f64 = 0.01;
 const MOST_CONSIDERED: usize = 128;
 
 /// Makes the diverged losses among `samples` infinite. The samples must be sorted, best first.
-pub(super) fn mark_diverged(cube: &Cube, samples: &mut [Sample<'_>]) {
+pub(super) fn mark_diverged(cube: &Cube, samples: &mut [TrainingPoint<'_>]) {
     // A search crowds its trials around the best one. Counting each neighbourhood once keeps the
     // rest of the space from looking diverged beside that crowd.
     let apart = APART * cube.dimensions.len() as f64;

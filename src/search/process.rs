@@ -15,7 +15,7 @@ const FITTING_STEPS: u32 = 18;
 const JITTER: f64 = 1e-8;
 
 /// A position and its value.
-pub(super) type Sample<'a> = (&'a [f64], f64);
+pub(super) type TrainingPoint<'a> = (&'a [f64], f64);
 
 /// The samples' values on another scale, as in Snelson et al. (2003).
 pub(super) struct Warped {
@@ -28,7 +28,7 @@ pub(super) struct Warped {
 #[derive(Clone, Copy)]
 pub(super) struct Treatment {
     /// Gives the scales to try. The process uses the likeliest.
-    pub(super) warpings: fn(&[Sample<'_>]) -> Vec<Warped>,
+    pub(super) warpings: fn(&[TrainingPoint<'_>]) -> Vec<Warped>,
     /// A value that lies more standard deviations than this above its prediction is an outlier.
     pub(super) outlier_deviations: f64,
 }
@@ -191,7 +191,7 @@ impl<'a> GaussianProcess<'a> {
     /// those of the region that the samples lie in.
     pub(super) fn fit(
         dimensions: &'a [Dimension],
-        samples: &[Sample<'a>],
+        samples: &[TrainingPoint<'a>],
         widths: &[f64],
         Treatment { warpings, outlier_deviations }: Treatment,
     ) -> Self {

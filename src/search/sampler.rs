@@ -6,7 +6,7 @@
 
 use super::cube::{Cube, Dimension, Position, Random};
 use super::divergence::mark_diverged;
-use super::process::{FITTED, Sample};
+use super::process::{FITTED, TrainingPoint};
 use super::surrogate::Surrogate;
 
 /// A model predicts from at most this many trials.
@@ -32,7 +32,7 @@ pub(crate) enum Loss {
 }
 
 /// A trial as the sampler sees it.
-pub(crate) struct Observation {
+pub(crate) struct ObservedTrial {
     pub(crate) position: Position,
     pub(crate) loss: Loss,
 }
@@ -44,7 +44,7 @@ pub(crate) type IsOpen<'a> = &'a mut dyn FnMut(&[f64]) -> bool;
 /// in the order of their trials.
 pub(crate) fn propose(
     cube: &Cube,
-    observations: &[Observation],
+    observations: &[ObservedTrial],
     seed: u64,
     is_open: IsOpen<'_>,
 ) -> Option<Position> {
@@ -75,8 +75,8 @@ fn latin(cube: &Cube, seed: u64, turn: usize, rows: usize) -> Position {
 
 /// The ended trials, best first, with an infinite loss for each that failed or diverged. Trials
 /// that all tie tell nothing, and give no samples.
-fn samples<'a>(cube: &Cube, observations: &'a [Observation]) -> Vec<Sample<'a>> {
-    let sample = |Observation { position, loss }: &'a Observation| match loss {
+fn samples<'a>(cube: &Cube, observations: &'a [ObservedTrial]) -> Vec<TrainingPoint<'a>> {
+    let sample = |ObservedTrial { position, loss }: &'a ObservedTrial| match loss {
         Loss::UnderWay | Loss::Unknown => None,
         Loss::Bad => Some((position.as_slice(), f64::INFINITY)),
         Loss::Known(loss) => Some((position.as_slice(), *loss)),
@@ -107,8 +107,8 @@ impl Sampler<'_, '_> {
     /// Proposes by a model of the whole space or, if `is_local`, of the best trial's surroundings.
     fn by_model(
         &mut self,
-        mut samples: Vec<Sample<'_>>,
-        observations: &[Observation],
+        mut samples: Vec<TrainingPoint<'_>>,
+        observations: &[ObservedTrial],
         is_local: bool,
     ) -> Option<Position> {
         let mut leaders: Vec<_> = samples.iter().take(4).map(|(position, _)| *position).collect();
@@ -133,7 +133,7 @@ impl Sampler<'_, '_> {
     }
 
     /// A box around `best` that is about as wide as its `neighbours` lie apart.
-    fn around(&self, best: &[f64], neighbours: &[Sample<'_>]) -> Bounds {
+    fn around(&self, best: &[f64], neighbours: &[TrainingPoint<'_>]) -> Bounds {
         let ends = |(index, dimension): (usize, &Dimension)| {
             let gaps = neighbours.iter().map(|(position, _)| (position[index] - best[index]).abs());
             let least = match dimension {
@@ -209,7 +209,7 @@ impl Sampler<'_, '_> {
     }
 
     /// Draws a few open positions, and returns the one that is furthest from the latest trials.
-    fn far_from(&mut self, observations: &[Observation]) -> Option<Position> {
+    fn far_from(&mut self, observations: &[ObservedTrial]) -> Option<Position> {
         let mut draws: Vec<_> = (0..8).map(|_| self.draw()).collect();
         draws.retain(|position| (self.is_open)(position));
         draws.into_iter().max_by_key(|draw| {

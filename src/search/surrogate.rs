@@ -7,7 +7,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use super::cube::Dimension;
-use super::process::{GaussianProcess, Sample, Treatment, Warped};
+use super::process::{GaussianProcess, TrainingPoint, Treatment, Warped};
 
 /// With fewer good trials than this, the failed ones join them in a single model.
 const LEAST_GOOD: usize = 4;
@@ -23,12 +23,12 @@ pub(super) struct Surrogate<'a> {
     lowest: f64,
 }
 
-fn unwarped(samples: &[Sample<'_>]) -> Vec<Warped> {
+fn unwarped(samples: &[TrainingPoint<'_>]) -> Vec<Warped> {
     vec![Warped { values: samples.iter().map(|(_, value)| *value).collect(), log_stretch: 0.0 }]
 }
 
 /// Offers the losses on a linear scale, and on two logarithmic ones that compress the bad tail.
-fn warpings(samples: &[Sample<'_>]) -> Vec<Warped> {
+fn warpings(samples: &[TrainingPoint<'_>]) -> Vec<Warped> {
     // Halving the losses keeps their range from overflowing.
     let mut sorted: Vec<_> = samples.iter().map(|(_, loss)| loss / 2.0).collect();
     sorted.sort_by(f64::total_cmp);
@@ -54,8 +54,12 @@ fn normal_below(value: f64) -> f64 {
 impl<'a> Surrogate<'a> {
     /// Fits the models. A failed trial has an infinite loss, and at least one loss must be finite.
     /// `widths` are those of the region that the samples lie in.
-    pub(super) fn new(dimensions: &'a [Dimension], samples: &[Sample<'a>], widths: &[f64]) -> Self {
-        let (good, failed): (Vec<Sample<'_>>, Vec<_>) =
+    pub(super) fn new(
+        dimensions: &'a [Dimension],
+        samples: &[TrainingPoint<'a>],
+        widths: &[f64],
+    ) -> Self {
+        let (good, failed): (Vec<TrainingPoint<'_>>, Vec<_>) =
             samples.iter().partition(|(_, loss)| loss.is_finite());
         let losses = || good.iter().map(|(_, loss)| *loss);
         let (least, most) = (losses().fold(f64::MAX, f64::min), losses().fold(f64::MIN, f64::max));
@@ -79,7 +83,11 @@ impl<'a> Surrogate<'a> {
         surrogate
     }
 
-    fn of_losses(dimensions: &'a [Dimension], samples: &[Sample<'a>], widths: &[f64]) -> Self {
+    fn of_losses(
+        dimensions: &'a [Dimension],
+        samples: &[TrainingPoint<'a>],
+        widths: &[f64],
+    ) -> Self {
         let loss = GaussianProcess::fit(dimensions, samples, widths, LOSSES);
         let means = samples.iter().map(|(position, _)| loss.predict(position).0);
         Self { lowest: means.fold(f64::INFINITY, f64::min), loss, failure: None }

@@ -2,18 +2,26 @@
 
 use super::cube::Dimension::{self, Continuous, Ordered, Unordered};
 use super::cube::{Condition, Cube, Random, cell};
-use super::sampler::{Loss, Observation, propose};
+use super::sampler::{Loss, ObservedTrial, propose};
 
-fn search(space: &[Dimension], count: usize, loss: impl FnMut(&[f64]) -> Loss) -> Vec<Observation> {
+fn search(
+    space: &[Dimension],
+    count: usize,
+    loss: impl FnMut(&[f64]) -> Loss,
+) -> Vec<ObservedTrial> {
     search_in(&Cube::flat(space), count, loss)
 }
 
-fn search_in(space: &Cube, count: usize, mut loss: impl FnMut(&[f64]) -> Loss) -> Vec<Observation> {
-    let mut trials: Vec<Observation> = Vec::new();
+fn search_in(
+    space: &Cube,
+    count: usize,
+    mut loss: impl FnMut(&[f64]) -> Loss,
+) -> Vec<ObservedTrial> {
+    let mut trials: Vec<ObservedTrial> = Vec::new();
     while trials.len() < count {
         let mut is_new = |position: &[f64]| trials.iter().all(|trial| trial.position != position);
         let Some(position) = propose(space, &trials, 7, &mut is_new) else { break };
-        trials.push(Observation { loss: loss(&position), position });
+        trials.push(ObservedTrial { loss: loss(&position), position });
     }
     trials
 }
@@ -43,7 +51,7 @@ fn trials_under_way_keep_the_next_ones_apart() {
         let position = propose(&Cube::flat(&[Continuous; 2]), &trials, 7, &mut |_| true).unwrap();
         let gap = |other: &[f64]| (other[0] - position[0]).hypot(other[1] - position[1]);
         assert!(trials[7..].iter().all(|trial| gap(&trial.position) > 0.01));
-        trials.push(Observation { position, loss: Loss::UnderWay });
+        trials.push(ObservedTrial { position, loss: Loss::UnderWay });
     }
 }
 

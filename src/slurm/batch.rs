@@ -38,7 +38,7 @@ pub(super) fn task_lines(batch: &Batch) -> Result<impl Iterator<Item = String> +
 
 /// The stable fields of a `BatchPlan`, which describes them.
 #[derive(Deserialize)]
-pub(crate) struct BatchUse {
+pub(crate) struct BatchHeader {
     tool: String,
     pub(super) is_reserved: bool,
     #[serde(default)]
@@ -60,7 +60,7 @@ struct FirstReleaseProgram {
     provenance: Provenance,
 }
 
-impl BatchUse {
+impl BatchHeader {
     pub(crate) fn read(batch: &Batch) -> Option<Self> {
         files::read_json(&batch.plan())
     }

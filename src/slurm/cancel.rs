@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::batch::{BatchUse, runs_by_task};
+use super::batch::{BatchHeader, runs_by_task};
 use super::client::commands;
 use super::client::listing::TaskStatus;
 use super::queue::Queue;
@@ -37,7 +37,7 @@ pub(crate) fn cancel_tasks(
     for (name, tickets) in by_batch {
         let batch = store.batch(name);
         let cluster = batch.submission().and_then(|submission| submission.cluster);
-        if BatchUse::read(&batch).is_some_and(|plan| plan.is_pool) {
+        if BatchHeader::read(&batch).is_some_and(|plan| plan.is_pool) {
             // A pool keeps its tasks while any run stays. They hear of the cancelled runs as any
             // launcher does.
             if batch.search().is_none()
@@ -81,7 +81,9 @@ pub(crate) fn cancel_emitted(store: &Store, chosen: &HashSet<RunName>) -> Result
         else {
             continue;
         };
-        let Some(plan) = BatchUse::read(&batch).filter(|plan| !plan.is_reserved) else { continue };
+        let Some(plan) = BatchHeader::read(&batch).filter(|plan| !plan.is_reserved) else {
+            continue;
+        };
         for (task, runs) in runs_by_task(&batch)?.enumerate() {
             let (going, others): (Vec<_>, Vec<_>) =
                 runs.into_iter().partition(|run| chosen.contains(run));

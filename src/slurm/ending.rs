@@ -3,7 +3,7 @@
 
 use signal_hook::consts::SIGKILL;
 
-use super::batch::{BatchUse, runs_by_task};
+use super::batch::{BatchHeader, runs_by_task};
 use super::client::job_info::JobInfo;
 use crate::catalog::needs;
 use crate::model::outcome::{End, Outcome};
@@ -118,12 +118,12 @@ fn had_task_to_itself(store: &Store, record: &Record, ticket: &Ticket) -> bool {
             .is_ok_and(|mut tasks| tasks.nth(ticket.task).is_some_and(|runs| runs.len() > 1))
     };
     let was_suspect = record.attempts.iter().rev().skip(1).any(may_have_killed_task);
-    let is_shared = |plan: BatchUse| {
+    let is_shared = |plan: BatchHeader| {
         plan.cpus / workers.max(1) > 1
             && !(plan.isolates_suspects && was_suspect)
             && (plan.is_pool || is_packed())
     };
-    record.state != State::Queued && !BatchUse::read(&batch).is_some_and(is_shared)
+    record.state != State::Queued && !BatchHeader::read(&batch).is_some_and(is_shared)
 }
 
 /// The end of a run that was one of several in a task that ran out of memory.

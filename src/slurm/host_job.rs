@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::client::commands;
 use super::ending::Cause;
-use crate::catalog::scheduler::{Finish, HostJobInfo, OutsideStop};
+use crate::catalog::scheduler::{FinishedProgram, HostJobInfo, OutsideStop};
 use crate::model::outcome::{End, Outcome};
 use crate::store::log;
-use crate::store::owner::HostJob;
+use crate::store::owner::HostJobId;
 
 pub(super) const STEP_LAUNCHER: &str = "srun";
 
@@ -47,7 +47,7 @@ pub(super) fn find(wants_time: bool) -> Option<HostJobInfo> {
         sizes_steps: is_on_node && is_single_process() && variable("SLURM_STEP_ID").is_none(),
         step_launcher: STEP_LAUNCHER,
         name,
-        host: is_on_node.then(|| HostJob {
+        host: is_on_node.then(|| HostJobId {
             id,
             restarts: restarts(),
             user: crate::platform::user_id(),
@@ -60,7 +60,7 @@ pub(super) fn find(wants_time: bool) -> Option<HostJobInfo> {
 ///
 /// When a preemption's grace time begins, and on `scancel --signal`, Slurm signals the steps and not
 /// the script. `srun` then passes on the program's exit code, and only a notice in the log tells.
-pub(super) fn outside_stop(finish: &Finish<'_>) -> Option<OutsideStop> {
+pub(super) fn outside_stop(finish: &FinishedProgram<'_>) -> Option<OutsideStop> {
     let job = variable("SLURM_JOB_ID")?;
     let notice = step_notice(finish.log, finish.log_offset);
     if notice.is_none() && !finish.is_step {

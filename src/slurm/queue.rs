@@ -9,14 +9,14 @@ use super::client::{answers, commands};
 use super::steps::{self, StepLimits};
 use super::{ending, host_job};
 use crate::catalog::scheduler::{
-    Finish, HostJobInfo, OutsideStop, Scheduler, Share, StepSetup, TaskState,
+    FinishedProgram, HostJobInfo, OutsideStop, RunShare, Scheduler, StepSetup, TaskState,
 };
 use crate::model::record::{Record, Ticket};
 use crate::platform;
 use crate::store::Store;
 use crate::store::batch::{Batch, Submission};
 use crate::store::claim::TaskLife;
-use crate::store::owner::HostJob;
+use crate::store::owner::HostJobId;
 use crate::store::run_dir::RunDir;
 use crate::sync::lock;
 
@@ -32,7 +32,7 @@ pub(crate) struct Queue {
     /// What `scontrol show config` says, by cluster. Only other users' jobs make it matter.
     configs: Mutex<HashMap<Option<String>, Option<String>>>,
     /// The jobs that users have started launchers in, each with when Slurm was asked and its answer.
-    hosts: Mutex<HashMap<HostJob, (Instant, TaskLife)>>,
+    hosts: Mutex<HashMap<HostJobId, (Instant, TaskLife)>>,
     step_limits: OnceLock<StepLimits>,
 }
 
@@ -134,7 +134,7 @@ impl Queue {
     }
 
     /// Asks Slurm whether a job that the user wrote is still running.
-    fn ask_about_host_job(&self, host: &HostJob) -> TaskLife {
+    fn ask_about_host_job(&self, host: &HostJobId) -> TaskLife {
         let is_visible = || host.user == platform::user_id() || !self.hides_jobs(None);
         if host.cluster.is_none() || self.setting(None, "ClusterName") != host.cluster {
             return TaskLife::Unknown;
@@ -221,7 +221,7 @@ impl Scheduler for Queue {
             || snapshot.foreign.contains(batch) && self.hides_jobs(submission.cluster.as_deref())
     }
 
-    fn life_of_host(&self, host: &HostJob) -> TaskLife {
+    fn life_of_host(&self, host: &HostJobId) -> TaskLife {
         let mut hosts = lock(&self.hosts);
         hosts.retain(|_, (asked, _)| asked.elapsed() < MAX_AGE);
         hosts
@@ -234,11 +234,11 @@ impl Scheduler for Queue {
         host_job::find(wants_time)
     }
 
-    fn step_setup(&self, share: &Share<'_>, is_shared: bool) -> StepSetup {
+    fn step_setup(&self, share: &RunShare<'_>, is_shared: bool) -> StepSetup {
         steps::setup(share, is_shared, || *self.step_limits.get_or_init(StepLimits::ask))
     }
 
-    fn outside_stop(&self, finish: &Finish<'_>) -> Option<OutsideStop> {
+    fn outside_stop(&self, finish: &FinishedProgram<'_>) -> Option<OutsideStop> {
         host_job::outside_stop(finish)
     }
 

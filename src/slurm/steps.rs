@@ -8,7 +8,7 @@ use std::path::Path;
 
 use super::client::commands;
 use super::host_job::{STEP_LAUNCHER, is_single_process, variable};
-use crate::catalog::scheduler::{Share, StepSetup};
+use crate::catalog::scheduler::{RunShare, StepSetup};
 
 /// The options of `srun` that take no value, or take one only after `=`.
 const SWITCHES: &str = "-E -H -I -K -O -Q -X -Z -k -l -s -u -v --contiguous --disable-status --exact \
@@ -106,7 +106,7 @@ impl<'a> UserOptions<'a> {
 /// The setup of a run with this `share`. `is_shared` says that several runs execute in the job at
 /// once, and only then are the `limits` asked for.
 pub(super) fn setup(
-    share: &Share<'_>,
+    share: &RunShare<'_>,
     is_shared: bool,
     limits: impl FnOnce() -> StepLimits,
 ) -> StepSetup {

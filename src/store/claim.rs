@@ -17,7 +17,7 @@ use super::files;
 use super::owner::{self, Owner, Process};
 use super::run_dir::{CLAIM, DirIdentity, RunDir, read_small};
 use crate::error::{Error, IoContext, Result};
-use crate::platform::Tree;
+use crate::platform::ProcessTree;
 
 const LOG: &str = "cargo_exp::claims";
 /// An owner's file is rewritten in place, so it is padded to this size and never shrinks.
@@ -62,7 +62,7 @@ pub(crate) struct Claim<'a> {
 pub(crate) struct Stray {
     /// The id of one of the processes that still live.
     pid: u32,
-    pub(crate) tree: Box<Tree>,
+    pub(crate) tree: Box<ProcessTree>,
 }
 
 /// Who holds a run's claim.
@@ -129,7 +129,8 @@ fn holder_of(path: &Path, dir: &RunDir, ask: AskScheduler<'_>) -> Holder {
         .and_then(|latest| latest.child);
     let child = child.filter(|_| owner.is_local()).and_then(|child| {
         let id = dir.record().map(|record| record.id).unwrap_or_default();
-        let tree = Box::new(Tree::new(child.pid, [owner.launcher.seen, child.seen], id, dir.log()));
+        let tree =
+            Box::new(ProcessTree::new(child.pid, [owner.launcher.seen, child.seen], id, dir.log()));
         Some(Stray { pid: tree.survivor()?, tree })
     });
     if child.is_some() || owner::log_is_held(&dir.log()) {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::claim::Slot;
-use super::owner::{self, HostJob, Owner};
+use super::owner::{self, HostJobId, Owner};
 use super::{Store, files};
 use crate::error::Result;
 use crate::model::RunName;
@@ -112,7 +112,7 @@ impl Registration {
     }
 
     /// Makes a slot whose claims name the Slurm job that this launcher runs in.
-    pub(crate) fn slot_within(&self, job: Option<&HostJob>) -> Result<Slot> {
+    pub(crate) fn slot_within(&self, job: Option<&HostJobId>) -> Result<Slot> {
         let mut owner = self.launcher.owner.clone();
         owner.job = job.cloned().map(Box::new);
         owner.token = crate::text::new_id();

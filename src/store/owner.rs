@@ -48,13 +48,13 @@ pub(crate) struct Owner {
     pub(crate) child: Option<Process>,
     pub(crate) ticket: Option<Ticket>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) job: Option<Box<HostJob>>,
+    pub(crate) job: Option<Box<HostJobId>>,
 }
 
 /// A Slurm job that the user submitted, and inside which a launcher runs. A requeued job is another
 /// one.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct HostJob {
+pub(crate) struct HostJobId {
     pub(crate) id: String,
     pub(crate) restarts: u32,
     pub(crate) user: u32,

@@ -23,7 +23,7 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::model::listener::Listener;
-use crate::model::screen::{Message, ProgressView, Screen};
+use crate::model::screen::{ProgressView, Screen, ScreenMessage};
 use crate::model::summary::Summary;
 use crate::store::Store;
 use progress::Progress;
@@ -31,13 +31,13 @@ use progress::Progress;
 pub(crate) struct Terminal;
 
 impl Screen for Terminal {
-    fn show(&self, message: Message<'_>) {
+    fn show(&self, message: ScreenMessage<'_>) {
         match message {
-            Message::Status(verb, text) => shell::status(verb, text),
-            Message::Note(text) => shell::note(text),
-            Message::Warning(text) => shell::warn(text),
-            Message::Error(error) => shell::error(error),
-            Message::Lines(lines) => shell::lines(lines),
+            ScreenMessage::Status(verb, text) => shell::status(verb, text),
+            ScreenMessage::Note(text) => shell::note(text),
+            ScreenMessage::Warning(text) => shell::warn(text),
+            ScreenMessage::Error(error) => shell::error(error),
+            ScreenMessage::Lines(lines) => shell::lines(lines),
         }
     }
 

@@ -13,7 +13,7 @@ use crate::catalog::trials::Trials;
 use crate::error::{Error, Result};
 use crate::execute::signals;
 use crate::execute::stopping::StopPolicy;
-use crate::execute::supervisor::LOOK_INTERVAL;
+use crate::execute::supervisor::SUPERVISION_INTERVAL;
 use crate::model::RunName;
 use crate::model::outcome::End;
 use crate::model::record::{Record, Ticket};
@@ -125,7 +125,7 @@ fn ask_launchers(store: &Store, runs: &[RunName]) {
             && launcher.request_cancellation(&its_runs).is_ok()
             && launcher.owner.is_local()
         {
-            platform::signal_process(launcher.owner.launcher.pid, signals::LOOK);
+            platform::signal_process(launcher.owner.launcher.pid, signals::READ_CANCELLATIONS);
         }
     }
 }
@@ -156,7 +156,7 @@ fn await_end(store: &Store, scheduler: &dyn Scheduler, runs: &[RunName]) -> Resu
                 holder => holder.is_alive(),
             }
         });
-        std::thread::sleep(LOOK_INTERVAL.max(start.elapsed() / 20));
+        std::thread::sleep(SUPERVISION_INTERVAL.max(start.elapsed() / 20));
     }
     Ok(())
 }

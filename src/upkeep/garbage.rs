@@ -9,7 +9,7 @@ use crate::catalog::Catalog;
 use crate::catalog::query::Query;
 use crate::error::Result;
 use crate::model::RunName;
-use crate::slurm::batch::BatchUse;
+use crate::slurm::batch::BatchHeader;
 use crate::slurm::queue::Queue;
 use crate::store::batch::Batch;
 use crate::store::launchers::Launcher;
@@ -122,7 +122,7 @@ fn spent_batches(store: &Store, batches: &[Batch], roots: &mut GcRoots) -> Vec<G
     let queue = Queue::new(store);
     let mut spent = Vec::new();
     for batch in batches {
-        let plan = BatchUse::read(batch);
+        let plan = BatchHeader::read(batch);
         if !roots.batches.contains(&batch.name)
             && roots.unreadable.is_none()
             && plan.as_ref().is_some_and(|plan| plan.is_spent(batch, store, &queue))
@@ -137,7 +137,9 @@ fn spent_batches(store: &Store, batches: &[Batch], roots: &mut GcRoots) -> Vec<G
     // A batch that was made meanwhile is the only user of its tool, once its launcher has left.
     let listed: HashSet<_> = batches.iter().map(|batch| &batch.name).collect();
     for batch in store.batches().iter().filter(|batch| !listed.contains(&batch.name)) {
-        roots.artifacts.extend(BatchUse::read(batch).into_iter().flat_map(BatchUse::artifacts));
+        roots
+            .artifacts
+            .extend(BatchHeader::read(batch).into_iter().flat_map(BatchHeader::artifacts));
     }
     spent
 }

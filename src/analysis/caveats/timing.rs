@@ -11,7 +11,7 @@ use crate::catalog::entry::Entry;
 use crate::catalog::measure::Measure;
 use crate::catalog::record_summary::LastAttempt;
 use crate::model::reporting::RowSource;
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::text::{count, some_of};
 
 /// Two contenders did not take turns on a case if one was through with it before the other began,
@@ -50,7 +50,7 @@ fn bench_by_seconds(study: &Study<'_>, entries: &[&Entry]) -> Option<String> {
     let has_times =
         |entry: &Entry| entry.row_source().and_then(RowSource::default_metric).is_some();
     let is_bench = |entry: &&&Entry| {
-        has_times(entry) || entry.recipe().is_some_and(|it| it.target.kind == Kind::Bench)
+        has_times(entry) || entry.recipe().is_some_and(|it| it.target.kind == TargetKind::Bench)
     };
     let bench = entries.iter().find(is_bench).filter(|_| is_usage)?;
     let way = if has_times(bench) {

@@ -9,5 +9,5 @@ mod vary;
 pub(super) use compare::Compare;
 pub(super) use execute::Execute;
 pub(super) use global::Global;
-pub(super) use select::{Select, Stored};
+pub(super) use select::{Select, StoredSelect};
 pub(super) use vary::{Set, Vary};

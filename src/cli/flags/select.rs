@@ -52,7 +52,7 @@ impl Select {
 
 /// The flags that select among stored runs, which may be temporary ones.
 #[derive(Args)]
-pub(crate) struct Stored {
+pub(crate) struct StoredSelect {
     #[command(flatten)]
     select: Select,
     /// Include runs made with `run --tmp`
@@ -60,7 +60,7 @@ pub(crate) struct Stored {
     tmp: bool,
 }
 
-impl Stored {
+impl StoredSelect {
     pub(crate) fn query(&self) -> Query {
         Query { with_tmp: self.tmp, ..self.select.query() }
     }

@@ -1,7 +1,7 @@
 //! What the help says of each command, beyond its flags.
 
 /// The parts of one command's help that belong to no single flag.
-pub(super) struct Page {
+pub(super) struct HelpPage {
     pub(super) command: &'static str,
     /// The long names of the flags that `-h` shows.
     pub(super) short_flags: &'static [&'static str],
@@ -14,7 +14,7 @@ pub(super) const EVERYDAY_COMMANDS: &[&str] =
     &["new", "list", "run", "status", "logs", "results", "compare", "plot"];
 
 /// Every command, under its heading in `cargo exp --help`.
-pub(super) const GROUPS: &[(&str, &[Page])] = &[
+pub(super) const GROUPS: &[(&str, &[HelpPage])] = &[
     ("Declare", DECLARE),
     ("Run", RUN),
     ("Analyse", ANALYSE),
@@ -23,8 +23,8 @@ pub(super) const GROUPS: &[(&str, &[Page])] = &[
     ("Set up", SET_UP),
 ];
 
-const DECLARE: &[Page] = &[
-    Page {
+const DECLARE: &[HelpPage] = &[
+    HelpPage {
         command: "new",
         short_flags: &["plain", "bin", "group"],
         examples: &[
@@ -35,7 +35,7 @@ const DECLARE: &[Page] = &[
             ),
         ],
     },
-    Page {
+    HelpPage {
         command: "check",
         short_flags: &["set", "sweep"],
         examples: &[
@@ -43,7 +43,7 @@ const DECLARE: &[Page] = &[
             ("Check a sweep before you run it", "cargo exp check main --sweep epochs=5,50"),
         ],
     },
-    Page {
+    HelpPage {
         command: "params",
         short_flags: &["set", "format"],
         examples: &[
@@ -51,7 +51,7 @@ const DECLARE: &[Page] = &[
             ("See what a preset changes", "cargo exp params main --preset quick"),
         ],
     },
-    Page {
+    HelpPage {
         command: "list",
         short_flags: &["state", "where", "format"],
         examples: &[
@@ -61,8 +61,8 @@ const DECLARE: &[Page] = &[
     },
 ];
 
-const RUN: &[Page] = &[
-    Page {
+const RUN: &[HelpPage] = &[
+    HelpPage {
         command: "run",
         short_flags: &["force", "set", "sweep", "jobs", "gpus", "dry-run", "slurm"],
         examples: &[
@@ -75,7 +75,7 @@ const RUN: &[Page] = &[
             ),
         ],
     },
-    Page {
+    HelpPage {
         command: "status",
         short_flags: &["watch", "state"],
         examples: &[
@@ -83,12 +83,12 @@ const RUN: &[Page] = &[
             ("Follow a group until its runs have ended", "cargo exp status main --watch"),
         ],
     },
-    Page {
+    HelpPage {
         command: "logs",
         short_flags: &["follow"],
         examples: &[("Follow the output of one run", "cargo exp logs main train/seed=0 --follow")],
     },
-    Page {
+    HelpPage {
         command: "cancel",
         short_flags: &["state", "where"],
         examples: &[
@@ -96,7 +96,7 @@ const RUN: &[Page] = &[
             ("Stop only those that wait on Slurm", "cargo exp cancel main --state queued"),
         ],
     },
-    Page {
+    HelpPage {
         command: "resume",
         short_flags: &["save", "set", "jobs", "dry-run", "slurm"],
         examples: &[
@@ -109,8 +109,8 @@ const RUN: &[Page] = &[
     },
 ];
 
-const ANALYSE: &[Page] = &[
-    Page {
+const ANALYSE: &[HelpPage] = &[
+    HelpPage {
         command: "results",
         short_flags: &["over", "sort", "top", "where", "format"],
         examples: &[
@@ -121,7 +121,7 @@ const ANALYSE: &[Page] = &[
             ("Export every run", "cargo exp results main --format csv > runs.csv"),
         ],
     },
-    Page {
+    HelpPage {
         command: "compare",
         short_flags: &["baseline", "metric", "higher", "by", "per-case", "format"],
         examples: &[
@@ -132,7 +132,7 @@ const ANALYSE: &[Page] = &[
             ),
         ],
     },
-    Page {
+    HelpPage {
         command: "plot",
         short_flags: &["output", "x", "metric", "by"],
         examples: &[
@@ -146,17 +146,17 @@ const ANALYSE: &[Page] = &[
             ),
         ],
     },
-    Page {
+    HelpPage {
         command: "report",
         short_flags: &["output", "baseline", "metric"],
         examples: &[("Write a page that works offline", "cargo exp report main -o report.html")],
     },
-    Page {
+    HelpPage {
         command: "best",
         short_flags: &["format", "all"],
         examples: &[("Save the best parameters of a search", "cargo exp best tune > best.toml")],
     },
-    Page {
+    HelpPage {
         command: "outputs",
         short_flags: &["check"],
         examples: &[
@@ -166,13 +166,13 @@ const ANALYSE: &[Page] = &[
     },
 ];
 
-const TRACE_A_RESULT: &[Page] = &[
-    Page {
+const TRACE_A_RESULT: &[HelpPage] = &[
+    HelpPage {
         command: "show",
         short_flags: &["format"],
         examples: &[("See what made a result", "cargo exp show main train/seed=0")],
     },
-    Page {
+    HelpPage {
         command: "diff",
         short_flags: &["format"],
         examples: &[(
@@ -180,7 +180,7 @@ const TRACE_A_RESULT: &[Page] = &[
             "cargo exp diff main/train/seed=0 main/train/seed=1",
         )],
     },
-    Page {
+    HelpPage {
         command: "reproduce",
         short_flags: &["rebuild", "tolerance", "ignore"],
         examples: &[
@@ -191,15 +191,15 @@ const TRACE_A_RESULT: &[Page] = &[
             ),
         ],
     },
-    Page {
+    HelpPage {
         command: "touch",
         short_flags: &["where"],
         examples: &[("Keep a group's results after a harmless edit", "cargo exp touch main")],
     },
 ];
 
-const KEEP_ORDER: &[Page] = &[
-    Page {
+const KEEP_ORDER: &[HelpPage] = &[
+    HelpPage {
         command: "mark",
         short_flags: &["where"],
         examples: &[(
@@ -207,12 +207,12 @@ const KEEP_ORDER: &[Page] = &[
             "cargo exp mark paper/fig2 main --where 'loss < 0.1'",
         )],
     },
-    Page {
+    HelpPage {
         command: "unmark",
         short_flags: &["where"],
         examples: &[("Take `paper` and `paper/fig2` from every run", "cargo exp unmark paper")],
     },
-    Page {
+    HelpPage {
         command: "delete",
         short_flags: &["purge", "dry-run", "state"],
         examples: &[
@@ -220,7 +220,7 @@ const KEEP_ORDER: &[Page] = &[
             ("Remove a group's runs for good", "cargo exp delete main --purge"),
         ],
     },
-    Page {
+    HelpPage {
         command: "restore",
         short_flags: &["list", "id"],
         examples: &[
@@ -228,7 +228,7 @@ const KEEP_ORDER: &[Page] = &[
             ("See what can come back", "cargo exp restore --list"),
         ],
     },
-    Page {
+    HelpPage {
         command: "gc",
         short_flags: &["older-than", "yes", "dry-run"],
         examples: &[(
@@ -236,15 +236,15 @@ const KEEP_ORDER: &[Page] = &[
             "cargo exp gc --older-than 30d",
         )],
     },
-    Page {
+    HelpPage {
         command: "backup",
         short_flags: &["dry-run"],
         examples: &[("Catch up after an outage", "cargo exp backup")],
     },
 ];
 
-const SET_UP: &[Page] = &[
-    Page {
+const SET_UP: &[HelpPage] = &[
+    HelpPage {
         command: "completions",
         short_flags: &[],
         examples: &[
@@ -253,7 +253,7 @@ const SET_UP: &[Page] = &[
             ("For fish, add to config.fish", "cargo exp completions fish | source"),
         ],
     },
-    Page {
+    HelpPage {
         command: "notify-test",
         short_flags: &[],
         examples: &[("Check the token and the channel", "cargo exp notify-test")],

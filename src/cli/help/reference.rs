@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use clap::{Arg, Command};
 
-use super::pages::{GROUPS, Page};
+use super::pages::{GROUPS, HelpPage};
 use super::{EXIT_CODES, all_pages};
 
 const PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/commands.md");
@@ -78,7 +78,7 @@ fn sections(command: &Command) -> Sections<'_> {
     sections
 }
 
-fn command_section(command: &Command, page: &Page, shared: &Sections<'_>) -> String {
+fn command_section(command: &Command, page: &HelpPage, shared: &Sections<'_>) -> String {
     let (name, about) = (page.command, command.get_about().unwrap());
     let usage = command.clone().render_usage().to_string().replace("Usage: ", "");
     let mut text = format!("\n## {name}\n\n{about}.\n\n```sh\n");

@@ -8,17 +8,17 @@ use crate::params::axis::round_to;
 use crate::plot::search;
 use crate::plot::style::Style;
 use crate::results::report::answer::{Printed, SearchSection};
-use crate::results::search::Standing;
+use crate::results::search::SearchStatus;
 use crate::text::capitalised;
 
 /// The section ranks this many trials. The others are among the report's runs.
 const TRIALS_RANKED: usize = 10;
 
-pub(super) fn section(catalog: &Catalog, standing: &Standing, style: &Style) -> SearchSection {
+pub(super) fn section(catalog: &Catalog, standing: &SearchStatus, style: &Style) -> SearchSection {
     let (trials, ranking) = (&standing.trials, standing.ranking());
-    let (objective, scales) = (&trials.search.objective, &trials.space.scales);
+    let (objective, searched) = (&trials.search.objective, &trials.space.searched);
     // A parameter may be nested in several choices.
-    let mut distinct: Vec<_> = scales.iter().map(|scale| &*scale.key).collect();
+    let mut distinct: Vec<_> = searched.iter().map(|param| &*param.key).collect();
     distinct.sort_unstable();
     distinct.dedup();
     let keys = || distinct.iter().copied();

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use super::Execution;
 use super::usage::{MeasuredUsage, seconds};
-use crate::catalog::scheduler::Finish;
+use crate::catalog::scheduler::FinishedProgram;
 use crate::execute::stopping::StopReason;
 use crate::execute::supervisor::{LiveProgram, ProgramExit};
 use crate::model::outcome::{End, Outcome};
@@ -38,8 +38,12 @@ impl Execution<'_, '_> {
         };
         attempt.oversubscribed = exit.oversubscribed;
 
-        let finish =
-            Finish { log: &self.dir.log(), log_offset: attempt.log_offset, is_step, has_succeeded };
+        let finish = FinishedProgram {
+            log: &self.dir.log(),
+            log_offset: attempt.log_offset,
+            is_step,
+            has_succeeded,
+        };
         let by_scheduler = self.ask_scheduler(&finish, &mut exit);
         let usage = MeasuredUsage::new(counted.as_ref(), sampled);
         // Whether a run keeps to its limit must not depend on when the samples fell.
@@ -75,7 +79,7 @@ impl Execution<'_, '_> {
 
     /// Returns the attempt's end if the scheduler stopped the program without telling the launcher.
     /// If the whole job is ending, the launcher stops too, which is then noted in `exit`.
-    fn ask_scheduler(&self, finish: &Finish<'_>, exit: &mut ProgramExit) -> Option<End> {
+    fn ask_scheduler(&self, finish: &FinishedProgram<'_>, exit: &mut ProgramExit) -> Option<End> {
         if exit.stop.is_some() || self.context.job_name().is_none() {
             return None;
         }

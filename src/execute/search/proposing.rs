@@ -11,7 +11,7 @@ use crate::execute::job::Job;
 use crate::model::record::Record;
 use crate::params::Params;
 use crate::plan::problems::Problems;
-use crate::search::sampler::{self, Loss, Observation};
+use crate::search::sampler::{self, Loss, ObservedTrial};
 use crate::store::Store;
 use crate::store::claim::{Slot, UNASKED};
 
@@ -46,10 +46,10 @@ pub(crate) fn propose(store: &Store, trials: &Trials, plan: &SearchPlan) -> Resu
 }
 
 /// The trials as the sampler sees them. A pruned trial never counts as better than the best.
-fn observations(trials: &Trials) -> Vec<Observation> {
+fn observations(trials: &Trials) -> Vec<ObservedTrial> {
     let objective = &trials.search.objective;
     let best = trials.best().map_or(f64::NEG_INFINITY, |(_, value)| objective.loss(value));
-    let observe = |trial: &Trial| Observation {
+    let observe = |trial: &Trial| ObservedTrial {
         position: trial.position.clone(),
         loss: match trial.score() {
             Score::UnderWay | Score::AtLeast(_) => Loss::UnderWay,

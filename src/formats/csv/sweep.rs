@@ -12,7 +12,7 @@ use crate::formats::budget::{MAX_SWEEP_VALUES, ValueBudget};
 use crate::formats::cases::{self, Cases};
 use crate::limits;
 use crate::params::literal::{ParamKind, ParamKinds};
-use crate::params::node::{Entry, Item, Node};
+use crate::params::node::{Item, Node, TableEntry};
 use crate::params::{Params, spelling};
 use crate::text::{count, fit, printable};
 
@@ -184,7 +184,7 @@ impl SweepTable {
                 let value = column::value(column, text, marks).map_err(|error| error.at(&place))?;
                 budget.take_value(&value).map_err(|error| error.at(&place))?;
                 let node = Node::from_json(value, &place);
-                entries.push(Entry { key: column.key.to_owned(), place: place.clone(), node });
+                entries.push(TableEntry { key: column.key.to_owned(), place: place.clone(), node });
             }
         }
         Node { item: Item::Table(entries), place }.params()

@@ -23,7 +23,7 @@ pub(crate) struct Draw {
     pub(crate) from: Distribution,
     /// Whether the value decides which program a run has, or which runs it needs.
     #[serde(rename = "is_prepared", default)]
-    pub(crate) is_prepared: bool,
+    pub(crate) affects_build_or_needs: bool,
     /// The draws inside the choices, each with the index of its choice. Their keys are whole.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) nested: Vec<(usize, Draw)>,
@@ -55,7 +55,8 @@ impl Draw {
             }
         }
         let from = read_distribution(node, finder)?;
-        let mut draw = Self { key: key.clone(), from, is_prepared: is_deciding(key), nested };
+        let mut draw =
+            Self { key: key.clone(), from, affects_build_or_needs: is_deciding(key), nested };
         draw.from = draw.with_nested_as(Self::first_value);
         Ok(draw)
     }

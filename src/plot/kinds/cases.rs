@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::manifest::analysis::Direction;
 use crate::model::outcome::Outcome;
 use crate::params::canonical;
-use crate::plot::chart::{AxisPlan, Chart, Dot, Form, TickChoice, Trace, spans_decades};
+use crate::plot::chart::{AxisPlan, Chart, ChartForm, Dot, TickChoice, Trace, spans_decades};
 use crate::stats::summary::sorted;
 
 /// Each contender's values, from its best to its worst.
@@ -30,12 +30,15 @@ pub(crate) fn cactus(subject: &Subject<'_>) -> Chart {
         ticks: TickChoice::Whole,
         ..AxisPlan::labelled(label)
     };
-    let mut chart = subject.chart(Form::Lines, [x, subject.metric_axis()], |it| {
+    let mut chart = subject.chart(ChartForm::Lines, [x, subject.metric_axis()], |it| {
         it.contenders.iter().map(trace).collect()
     });
     if let Some(limit) = time_limit(subject.studies) {
         let suits_log = spans_decades(chart.dots().map(|dot| dot.y).chain([limit]));
-        chart.y = AxisPlan { suits_log, ..AxisPlan::of_metric(subject.design().metric.display_unit(limit)) };
+        chart.y = AxisPlan {
+            suits_log,
+            ..AxisPlan::of_metric(subject.design().metric.display_unit(limit))
+        };
         chart.limit = Some((limit, format!("time limit ({} s)", canonical(&limit.into()))));
     }
     Chart { caption: Some(subject.caption_of_cases()), ..chart }
@@ -70,7 +73,7 @@ pub(crate) fn profile(subject: &Subject<'_>) -> Result<Chart> {
     let label = format!("{} within this factor of the best", subject.design().metric.label);
     let x = AxisPlan { holds: vec![1.0, 1.001], shows_metric: true, ..AxisPlan::labelled(label) };
     let y = AxisPlan { holds: vec![0.0, 100.0], ..AxisPlan::labelled("cases solved (%)") };
-    let mut chart = subject.chart(Form::Lines, [x, y], |study| profile_traces(subject, study));
+    let mut chart = subject.chart(ChartForm::Lines, [x, y], |study| profile_traces(subject, study));
     let is_wide = chart.dots().any(|dot| dot.x >= 5.0);
     chart.x.suits_log = is_wide;
     let cases = crate::analysis::reading::cases(subject.studies);
@@ -134,7 +137,7 @@ pub(crate) fn scatter(subject: &Subject<'_>) -> Result<Chart> {
     };
     let plans = [axis(1, Some("baseline")), axis(0, None)];
     let mut chart =
-        subject.chart(Form::Diagonal, plans, |study| study.duels().map(trace).collect());
+        subject.chart(ChartForm::Diagonal, plans, |study| study.duels().map(trace).collect());
     chart.y.suits_log = spans_decades(chart.dots().flat_map(|dot| [dot.x, dot.y]));
     Ok(Chart { caption: Some(subject.caption_of_cases()), ..chart })
 }

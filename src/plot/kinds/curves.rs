@@ -12,7 +12,7 @@ use crate::catalog::Catalog;
 use crate::catalog::observation::Observation;
 use crate::error::{Error, Result};
 use crate::model::state::State;
-use crate::plot::chart::{AxisPlan, Chart, Dot, Form, Point};
+use crate::plot::chart::{AxisPlan, Chart, ChartForm, Dot, Point};
 use crate::runtime::suggest::{choices, hint};
 use crate::stats::summary::sorted;
 use crate::text::{count, some_of};
@@ -68,8 +68,10 @@ pub(crate) fn chart<'a>(subject: &Subject<'a>, catalog: &Catalog, x: Option<&str
         .analysis_of(subject.studies[0].panel.example.entry)
         .and_then(|it| it.step.as_deref());
     let label = design.labels.heading(x.or(step).unwrap_or("step"));
-    let mut chart =
-        subject.chart(Form::Bands, [AxisPlan::labelled(label), subject.metric_axis()], |study| {
+    let mut chart = subject.chart(
+        ChartForm::Bands,
+        [AxisPlan::labelled(label), subject.metric_axis()],
+        |study| {
             let cases = shared_cases(study);
             uneven += study.cases.len() - cases.len();
             let trace = |contender: &Contender<'a>| {
@@ -96,7 +98,8 @@ pub(crate) fn chart<'a>(subject: &Subject<'a>, catalog: &Catalog, x: Option<&str
                 subject.trace(contender, mean_curve(&curves, &pooled))
             };
             study.contenders.iter().map(trace).collect()
-        });
+        },
+    );
     // A curve that rises from almost nothing, as a sum does, reads better on a linear axis.
     let falls =
         chart.traces().all(|it| it.dots.first().map(|it| it.y) >= it.dots.last().map(|it| it.y));

@@ -12,7 +12,9 @@ use crate::analysis::study::{Contender, Study};
 use crate::catalog::entry::Entry;
 use crate::params::quantity::{self, Quantity, Unit};
 use crate::params::{canonical, plain};
-use crate::plot::chart::{AxisPlan, Caption, Chart, Dot, Form, TickChoice, bounds, spans_decades};
+use crate::plot::chart::{
+    AxisPlan, Caption, Chart, ChartForm, Dot, TickChoice, bounds, spans_decades,
+};
 use crate::text::count;
 
 /// Whole numbers up to this are counts such as threads, over which a straight line means something.
@@ -135,7 +137,7 @@ pub(crate) fn bars<'a>(subject: &Subject<'a>) -> Chart {
         .map(|it| Caption { real: it.name.real.clone(), shown: it.name.short.clone() });
     let x = AxisPlan { categories: categories.collect(), ..AxisPlan::default() };
     let (mut averager, mut left_out) = (Averager::new(subject), 0);
-    let chart = subject.chart(Form::Rows, [x, subject.metric_axis()], |study| {
+    let chart = subject.chart(ChartForm::Rows, [x, subject.metric_axis()], |study| {
         // On a single case, one contender's failure need not take the others' bars.
         let common = if study.cases.len() == 1 { vec![0] } else { study.common() };
         left_out += study.cases.len() - common.len();
@@ -158,15 +160,15 @@ pub(crate) fn bars<'a>(subject: &Subject<'a>) -> Chart {
 }
 
 /// A dot for each value of `key`, which is among the case keys. `form` is `Lines`, or `Columns` for grouped bars.
-pub(crate) fn against(subject: &Subject<'_>, key: &str, form: Form) -> Chart {
-    let (mut x, places) = parameter_axis(subject, key, form == Form::Columns);
+pub(crate) fn against(subject: &Subject<'_>, key: &str, form: ChartForm) -> Chart {
+    let (mut x, places) = parameter_axis(subject, key, form == ChartForm::Columns);
     let is_history = x.categories.len() > 1 && x.categories.iter().all(|it| is_commit(&it.real));
     for category in x.categories.iter_mut().filter(|it| is_history && it.shown == it.real) {
         category.shown.truncate(7);
     }
     // A line between two categories would suggest values that lie between them.
-    let form = if form == Form::Lines && !x.categories.is_empty() && !is_history {
-        Form::Marks
+    let form = if form == ChartForm::Lines && !x.categories.is_empty() && !is_history {
+        ChartForm::Marks
     } else {
         form
     };
@@ -198,7 +200,7 @@ pub(crate) fn against(subject: &Subject<'_>, key: &str, form: Form) -> Chart {
     averager.finish(
         subject,
         chart,
-        if form == Form::Columns { "bar" } else { "point" },
+        if form == ChartForm::Columns { "bar" } else { "point" },
         &[key.to_owned()],
     )
 }

@@ -6,7 +6,9 @@ use crate::analysis::labels::Labels;
 use crate::analysis::reading;
 use crate::analysis::study::{Contender, Design, Study, display_unit};
 use crate::catalog::query::Query;
-use crate::plot::chart::{AxisPlan, Caption, Chart, ChartPanel, Dot, Form, Trace, spans_decades};
+use crate::plot::chart::{
+    AxisPlan, Caption, Chart, ChartForm, ChartPanel, Dot, Trace, spans_decades,
+};
 use crate::plot::palette::Palette;
 use crate::text::capitalised;
 
@@ -44,7 +46,7 @@ impl<'a> Subject<'a> {
     /// A chart with a panel per study, whose traces `traces` gives. Its y is logarithmic if it spans decades.
     pub(super) fn chart(
         &self,
-        form: Form,
+        form: ChartForm,
         axes: [AxisPlan; 2],
         mut traces: impl FnMut(&'a Study<'a>) -> Vec<Trace>,
     ) -> Chart {

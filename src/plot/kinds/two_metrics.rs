@@ -9,7 +9,7 @@ use crate::analysis::keys::{self, fingerprint};
 use crate::analysis::metric::Metric;
 use crate::analysis::study::{Cell, Contender, Study};
 use crate::manifest::analysis::Direction;
-use crate::plot::chart::{AxisPlan, Chart, Dot, Form, Point, Trace, spans_decades};
+use crate::plot::chart::{AxisPlan, Chart, ChartForm, Dot, Point, Trace, spans_decades};
 use crate::text::{capitalised, count};
 
 /// A dot for each case, at the contender's own value of the metric `x`.
@@ -20,7 +20,7 @@ pub(crate) fn against(subject: &Subject<'_>, x: &Metric) -> Chart {
             .map(|case| vec![case])
             .collect()
     };
-    let mut chart = chart(subject, x, Form::Lines, Averager::new(subject), &each_case);
+    let mut chart = chart(subject, x, ChartForm::Lines, Averager::new(subject), &each_case);
     chart.y.suits_log &= chart.x.suits_log;
     chart
 }
@@ -36,7 +36,7 @@ pub(crate) fn tradeoff(subject: &Subject<'_>, x: &Metric) -> Chart {
         };
         cases_by_setting(study, contender).into_values().map(shared).collect()
     };
-    let mut chart = chart(subject, x, Form::Marks, averager, &settings);
+    let mut chart = chart(subject, x, ChartForm::Marks, averager, &settings);
     let y = &subject.design().metric;
     for trace in chart.panels.iter_mut().flat_map(|panel| &mut panel.traces) {
         trace.outline = pareto_front(&trace.dots, [x.better, y.better]);
@@ -88,7 +88,7 @@ type Grouping<'a> = dyn Fn(&Study<'_>, &Contender<'_>) -> Vec<Vec<usize>> + 'a;
 fn chart<'a>(
     subject: &Subject<'a>,
     x: &Metric,
-    form: Form,
+    form: ChartForm,
     mut averager: Averager,
     groups: &Grouping<'_>,
 ) -> Chart {

@@ -8,7 +8,7 @@ use super::bench;
 use super::printed::{for_each_whole_line, sample};
 use crate::formats::pairs;
 use crate::model::reporting::{CRITERION_FOLDER, OUTPUT};
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::params::{Key, canonical, quantity};
 use crate::store::metrics::capture::Patterns;
 use crate::store::metrics::parts::{self, Part};
@@ -43,7 +43,7 @@ impl Reports<'_> {
     /// Returns a warning with the declaration to add, if the run has no `rows` and a source of its
     /// metrics looks like a table of measurements. `kind` is that of its program. This reads the
     /// sources once more, so call it for one run of an experiment only.
-    pub(crate) fn undeclared_rows(&self, kind: Kind) -> Option<String> {
+    pub(crate) fn undeclared_rows(&self, kind: TargetKind) -> Option<String> {
         if self.sources.rows.is_some() {
             return None;
         }
@@ -68,7 +68,8 @@ impl Reports<'_> {
             };
             Some(advice(from, &keys_of(samples)?))
         });
-        in_files.or_else(|| self.rows_in_output(matches!(kind, Kind::Bench | Kind::Test)))
+        in_files
+            .or_else(|| self.rows_in_output(matches!(kind, TargetKind::Bench | TargetKind::Test)))
     }
 
     /// Looks for libtest's lines, for lines of pairs, and for several labelled matches of a pattern.

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::Rows;
 use crate::error::Result;
 use crate::model::reporting::{MetricSources, RowSource};
-use crate::model::target::Kind;
+use crate::model::target::TargetKind;
 use crate::params::Params;
 use crate::store::metrics::Reports;
 use crate::store::run_dir::RunDir;
@@ -81,7 +81,8 @@ fn only_measurements_of_different_things_look_like_rows() {
         ("out.csv", "algo,ns\na,5\n", None),
     ] {
         let sources = MetricSources { extra: Some(from.to_owned()), ..MetricSources::default() };
-        let warning = with_run(&sources, from, text, |reports| reports.undeclared_rows(Kind::Bin));
+        let warning =
+            with_run(&sources, from, text, |reports| reports.undeclared_rows(TargetKind::Bin));
         let declaration =
             warning.as_ref().map(|warning| warning.split_once("add ").unwrap().1.to_owned());
         let expected = keys.map(|keys| format!("`rows = {{ from = \"{from}\", keys = {keys} }}`"));

@@ -9,7 +9,7 @@ use super::source::{JobSource, Next};
 use crate::model::event::{Ending, Event};
 use crate::sync::lock;
 
-pub(super) struct Pool<'a> {
+pub(super) struct Workers<'a> {
     supply: Mutex<Supply<'a>>,
     changed: Condvar,
 }
@@ -23,7 +23,7 @@ struct Supply<'a> {
     sleepers: usize,
 }
 
-impl<'a> Pool<'a> {
+impl<'a> Workers<'a> {
     pub(super) fn new(source: &'a mut dyn JobSource, capacity: Capacity) -> Self {
         Self {
             supply: Mutex::new(Supply { source, capacity, is_halted: false, sleepers: 0 }),
