@@ -1,5 +1,7 @@
 //! The folders of `src/` are those that docs/architecture.md lists, and import as it says.
 
+mod circles;
+mod names;
 mod sources;
 
 use std::collections::BTreeSet;

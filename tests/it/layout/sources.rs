@@ -32,6 +32,16 @@ pub(super) fn all() -> Vec<SourceFile> {
         .collect()
 }
 
+/// Returns the files of `all` without their unit tests, which are the modules named `tests`.
+pub(super) fn without_tests() -> Vec<SourceFile> {
+    let mut files = all();
+    files.retain(|file| !file.module.iter().any(|name| name == "tests"));
+    for file in &mut files {
+        file.syntax.items.retain(|item| !matches!(item, syn::Item::Mod(it) if it.ident == "tests"));
+    }
+    files
+}
+
 impl SourceFile {
     pub(super) fn parse(path: &str, text: &str) -> Self {
         let module = path.trim_end_matches(".rs").trim_end_matches("/mod").split('/');
