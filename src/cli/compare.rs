@@ -1,6 +1,6 @@
 //! `cargo exp compare`: which contender is better, by how much, and how surely.
 
-use super::flags::{Compare, StoredSelect};
+use super::flags::{Compare, Gate, StoredSelect};
 use crate::analysis::dataset::Dataset;
 use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
@@ -16,6 +16,8 @@ use crate::terminal::shell;
 pub(super) struct Args {
     #[command(flatten)]
     compare: Compare,
+    #[command(flatten)]
+    gate: Gate,
     /// Exit with 1 if --same finds a disagreement
     #[arg(long)]
     fail_if_different: bool,
@@ -100,7 +102,8 @@ impl Args {
         comparison.notes.iter().for_each(shell::note);
         comparison.warnings.iter().for_each(shell::warn);
         self.print(&comparison, out)?;
-        Ok(u8::from(self.fail_if_different && comparison.has_disagreement()))
+        let is_different = self.fail_if_different && comparison.has_disagreement();
+        Ok(self.gate.judge(&comparison)?.max(u8::from(is_different)))
     }
 
     fn print(&self, comparison: &Comparison<'_>, out: &mut Destination) -> Result {

@@ -35,6 +35,7 @@ mod show_rows;
 mod slurm;
 mod status;
 mod touch;
+mod versus;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -97,6 +98,8 @@ enum CliCommand {
     Best(best::Args),
     /// Compare contenders: which is better, by how much, and how surely
     Compare(compare::Args),
+    /// Run the working tree against a git revision, and say whether it got slower
+    Versus(Box<versus::Args>),
     /// Draw a figure, as SVG or for LaTeX
     Plot(plot::Args),
     /// Write one HTML file with tables and plots
@@ -174,6 +177,7 @@ fn execute(command: CliCommand, global: &Global) -> Result<u8> {
         CliCommand::Results(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Best(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Compare(args) => args.run(&global.open_for_reading()?),
+        CliCommand::Versus(args) => args.run(global),
         CliCommand::Plot(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Report(args) => fine(args.run(&global.open_for_reading()?)),
         CliCommand::Outputs(args) => args.run(&global.open()?),

@@ -10,6 +10,7 @@ pub(crate) mod agreement;
 pub(crate) mod comparison;
 pub(crate) mod duel;
 pub(crate) mod effect;
+pub(crate) mod gate;
 pub(crate) mod macros;
 mod notes;
 pub(crate) mod sentence;

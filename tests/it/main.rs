@@ -43,4 +43,5 @@ mod systems;
 mod tables;
 mod terminal;
 mod typed;
+mod versus;
 mod watching;

@@ -133,6 +133,14 @@ const ANALYSE: &[HelpPage] = &[
         ],
     },
     HelpPage {
+        command: "versus",
+        short_flags: &["bench", "fail-if-worse", "format"],
+        examples: &[
+            ("Hold a bench against the branch main", "cargo exp versus main --bench parse"),
+            ("Fail if a group got slower", "cargo exp versus main sat --fail-if-worse 5%"),
+        ],
+    },
+    HelpPage {
         command: "plot",
         short_flags: &["output", "x", "metric", "by"],
         examples: &[
