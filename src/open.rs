@@ -8,6 +8,7 @@ use crate::catalog::{Catalog, Declarations};
 use crate::error::{Error, IoContext, Result, shown};
 use crate::manifest::packages::Packages;
 use crate::manifest::{LoadOptions, Manifest};
+use crate::params::node::Node;
 use crate::slurm::queue::Queue;
 use crate::store::Store;
 use crate::terminal::Terminal;
@@ -27,6 +28,15 @@ fn assemble(manifest: Manifest, declarations: Declarations) -> Catalog {
 /// Opens the workspace.
 pub(crate) fn catalog(options: &LoadOptions) -> Result<Catalog> {
     Ok(assemble(Manifest::load(options)?, Declarations::Workspace))
+}
+
+/// Opens the workspace with only the experiments that the made-up `table` declares.
+pub(crate) fn with_table(
+    packages: Packages,
+    table: &Node,
+    options: &LoadOptions,
+) -> Result<Catalog> {
+    Ok(assemble(Manifest::of_table(packages, table, options)?, Declarations::Workspace))
 }
 
 /// Opens a catalog for a command that only reads. With `--output-dir`, it needs neither a

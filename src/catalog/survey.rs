@@ -76,7 +76,7 @@ pub(crate) fn undeclared<'a>(
 }
 
 /// Fills in an entry's state, and what its directory holds.
-pub(super) fn look_up(catalog: &Catalog, entry: &mut Entry) {
+pub(crate) fn look_up(catalog: &Catalog, entry: &mut Entry) {
     let dir = catalog.store.run(&entry.name);
     entry.found = match dir.read() {
         Stored::Nothing if entry.declaration.is_some() && dir.is_foreign() => {

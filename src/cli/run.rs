@@ -56,6 +56,7 @@ impl Args {
             rerun_stale: self.rerun.contains(&Rerun::Stale),
             tmp: self.tmp,
             best: self.best,
+            sides: None,
         };
         let options = self.execute.options(global)?;
         Ok(run(&global.open()?, &request, &options)?.exit_code())

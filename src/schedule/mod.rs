@@ -19,6 +19,7 @@ pub(crate) mod resume;
 pub(crate) mod run;
 mod search;
 mod search_pools;
+pub(crate) mod sides;
 pub(crate) mod source_state;
 mod staged_search;
 pub(crate) mod stages;

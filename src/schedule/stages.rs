@@ -4,6 +4,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::sides::{Sides, new_launch};
 use super::staged_search::StagedSearch;
 use super::surroundings::verify_surroundings;
 use super::verify::{MustAccept, verify};
@@ -40,6 +41,8 @@ pub(crate) struct RunRequest {
     pub(crate) tmp: bool,
     /// Whether the best trial of each search stands in for the search.
     pub(crate) best: bool,
+    /// For `versus`, each run is made twice, as temporary runs: with a revision, and without.
+    pub(crate) sides: Option<Sides>,
 }
 
 /// The runs of one experiment, checked and ready to be decided on.
@@ -83,7 +86,12 @@ pub(crate) fn stages(
     judge: &mut Judge<'_>,
 ) -> Result<Staged> {
     let (query, selector) = (&request.query, catalog.selector_of(&request.query)?);
-    let mut plan = plan(catalog, &selector, &request.overrides, builds)?;
+    let plan_with = |overrides: &Overrides| plan(catalog, &selector, overrides, builds);
+    let mut plan = match &request.sides {
+        Some(sides) => sides.plan(&request.overrides, plan_with)?,
+        None => plan_with(&request.overrides)?,
+    };
+    plan.warnings.iter().for_each(|warning| catalog.screen.warn(warning));
     let outdated_prunings = plan.outdated_prunings();
     if request.best && plan.problems.is_empty() {
         replace_searches_by_winners(
@@ -96,8 +104,9 @@ pub(crate) fn stages(
     problems.extend(plan.problems, None);
     let mut entries = narrowed(catalog, plan.runs, query, judge)?;
     plan.searches.retain(|it| !query.narrows() && selector.covers(it.trials.folder().as_str()));
-    if request.tmp {
-        make_temporary(&mut entries, &mut plan.searches);
+    let launch = request.sides.as_ref().map(|sides| sides.launch.clone());
+    if let Some(launch) = launch.or_else(|| request.tmp.then(new_launch)) {
+        make_temporary(&mut entries, &mut plan.searches, &launch);
     }
     let (trials, samples): (Vec<_>, Vec<Vec<_>>) = (plan.searches.into_iter())
         .map(|search| (search.trials, search.samples.into_iter().map(Entry::from).collect()))
@@ -125,7 +134,11 @@ pub(crate) fn stages(
     let experiments = stages.iter().map(|stage| &stage.experiment).chain(of_searches);
     let launched = Launched {
         experiments: experiments.map(|experiment| experiment.path()).collect(),
-        planned: if request.overrides.is_empty() { plan.expansions } else { Vec::new() },
+        planned: if request.overrides.is_empty() && request.sides.is_none() {
+            plan.expansions
+        } else {
+            Vec::new()
+        },
     };
     let searches = trials.into_iter().zip(&samples);
     let searches = searches.map(|(trials, runs)| StagedSearch::new(trials, runs, judge)).collect();
@@ -162,7 +175,6 @@ fn plan(
         return Err(Error::usage("the workspace declares no experiments").help(HOW_TO_START));
     }
     let plan = Planner { catalog, builds: Some(builds) }.plan(selector, overrides)?;
-    plan.warnings.iter().for_each(|problem| catalog.screen.warn(problem));
     if !plan.problems.is_empty() {
         return Ok(plan);
     }
@@ -174,7 +186,10 @@ fn plan(
         return Err(Error::usage(format!("{} is stored, but not declared", stored.name))
             .help("continue it with `cargo exp resume`, or give the overrides that made it"));
     }
-    selector.require_matches(|| catalog.all_names())?;
+    // A warning may be why nothing matches, as when a glob met a folder that cannot be read.
+    selector.require_matches(|| catalog.all_names()).inspect_err(|_| {
+        plan.warnings.iter().for_each(|warning| catalog.screen.warn(warning));
+    })?;
     Ok(plan)
 }
 
@@ -196,20 +211,18 @@ fn narrowed(
     Ok(entries)
 }
 
-/// Moves the runs and searches into a new temporary folder, where they start from nothing.
-fn make_temporary(entries: &mut Vec<Entry>, searches: &mut [PlannedSearch]) {
-    let time = jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S");
-    let launch = format!("{time}-{}", &crate::text::new_id()[..4]);
+/// Moves the runs and searches into the temporary folder of `launch`, where they start from nothing.
+fn make_temporary(entries: &mut Vec<Entry>, searches: &mut [PlannedSearch], launch: &str) {
     for PlannedSearch { trials, samples } in searches {
         entries.retain(|entry| !trials.holds(&entry.name));
-        *trials = trials.emptied(Some(launch.clone()));
+        *trials = trials.emptied(Some(launch.to_owned()));
         for sample in samples {
-            sample.name = sample.name.in_tmp(&launch);
+            sample.name = sample.name.in_tmp(launch);
         }
     }
     for entry in entries {
         (entry.name, entry.found, entry.state, entry.differences) =
-            (entry.name.in_tmp(&launch), Found::Nothing, State::Pending, Vec::new());
+            (entry.name.in_tmp(launch), Found::Nothing, State::Pending, Vec::new());
     }
 }
 
