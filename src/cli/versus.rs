@@ -15,7 +15,7 @@ use crate::catalog::Catalog;
 use crate::catalog::entry::Entry;
 use crate::catalog::query::Query;
 use crate::compare::comparison::Comparison;
-use crate::compare::gate::{self, Finding};
+use crate::compare::gate::{self, GateFinding};
 use crate::error::{Error, Result, exit};
 use crate::manifest::jobs::Jobs;
 use crate::plan::overrides::Overrides;
@@ -25,7 +25,7 @@ use crate::schedule::run::run;
 use crate::schedule::sides::Sides;
 use crate::schedule::stages::RunRequest;
 use crate::terminal::shell;
-use report::Report;
+use report::VersusReport;
 
 /// Each run is repeated this often, unless `--repeat` or the manifest says otherwise.
 const REPEATS: usize = 5;
@@ -116,14 +116,14 @@ impl Args {
             judged
                 .extend(gate::judge_all(comparison, |it| builds::is_of_revision(it.example.entry)));
         }
-        if judged.iter().all(|it| it.change.is_none() && it.finding() == Finding::NotJudged) {
+        if judged.iter().all(|it| it.change.is_none() && it.finding() == GateFinding::NotJudged) {
             return Err(Error::usage(format!(
                 "no case has a result both at {revision} and in the working tree"
             ))
             .help("`-v` shows what the runs print, and `--metric` chooses what is compared"));
         }
         let remarks = builds::remarks(&catalog, groups.iter().flatten(), revision);
-        let report = Report::new(judged, revision, remarks);
+        let report = VersusReport::new(judged, revision, remarks);
         report.print(self.format)?;
         self.gate.judge_cases(&report.judged, |it| report.name(it))
     }

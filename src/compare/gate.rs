@@ -15,7 +15,7 @@ use crate::stats::summary::mean;
 
 /// A change as a share of the baseline's value, so that 0.2 is 20% higher.
 #[derive(Clone, Copy)]
-pub(crate) struct Change {
+pub(crate) struct RelativeChange {
     pub(crate) share: f64,
     /// It is absent where there are too few runs to tell noise from change.
     pub(crate) interval: Option<[f64; 2]>,
@@ -25,7 +25,7 @@ pub(crate) struct Change {
 
 /// What became of a case, or of all together. The order is that in which they are listed.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Finding {
+pub(crate) enum GateFinding {
     /// The baseline solved the case, and the contender did not.
     Lost,
     Worse,
@@ -45,7 +45,7 @@ pub(crate) struct Judged<'a> {
     pub(crate) case: Option<usize>,
     /// The contender's result, and the baseline's. All cases together have none.
     pub(crate) results: [Measurement; 2],
-    pub(crate) change: Option<Change>,
+    pub(crate) change: Option<RelativeChange>,
 }
 
 /// Judges each case of each contender whose baseline `is_wanted`, and its cases together.
@@ -92,13 +92,13 @@ fn change_of_case<'a>(
     pair: [&Contender<'a>; 2],
     case: usize,
     level: f64,
-) -> Option<Change> {
+) -> Option<RelativeChange> {
     let cells = pair.map(|side| &side.cells[case]);
     let (own, baseline) = (cells[0].value()?, cells[1].value()?);
     let share = relative(own - baseline, baseline);
     if study.design.roles.has_seeds_as_cases() && study.cases.len() >= ENOUGH_CASES {
         // Any change to a randomised program is lucky on some seeds. Only all together tell.
-        return Some(Change { share, interval: None, is_assumed_exact: false });
+        return Some(RelativeChange { share, interval: None, is_assumed_exact: false });
     }
     let question = &study.design.question;
     let ratio =
@@ -110,7 +110,7 @@ fn change_of_case<'a>(
     }
     let is_exact = is_count(study, cells);
     let has_few_runs = cells.iter().any(|cell| cell.solved().count() < ENOUGH_REPLICATES);
-    Some(Change {
+    Some(RelativeChange {
         share,
         interval: is_exact.then_some([share; 2]),
         is_assumed_exact: is_exact && has_few_runs,
@@ -131,20 +131,20 @@ fn is_count(study: &Study<'_>, cells: [&Cell<'_>; 2]) -> bool {
         && cells.iter().all(is_constant)
 }
 
-fn overall_change(baseline: &Contender<'_>, duel: &Duel, level: f64) -> Option<Change> {
+fn overall_change(baseline: &Contender<'_>, duel: &Duel, level: f64) -> Option<RelativeChange> {
     let sizes: Vec<_> = baseline.values(&duel.pairs).into_iter().map(f64::abs).collect();
     Some(change_of(duel.effect()?, mean(&sizes)?, level))
 }
 
 /// Expresses a ratio, or a difference from the value `baseline`, as a share.
-fn change_of(effect: &Effect, baseline: f64, level: f64) -> Change {
+fn change_of(effect: &Effect, baseline: f64, level: f64) -> RelativeChange {
     let share =
         |value: f64| if effect.is_ratio() { value - 1.0 } else { relative(value, baseline) };
     let interval = effect.interval_at(level).filter(|_| effect.basis != Basis::Nothing);
     let value = share(effect.value);
     // Values that do not vary still leave an interval as wide as a rounding error.
     let settle = |end: f64| if (share(end) - value).abs() < 1e-12 { value } else { share(end) };
-    Change {
+    RelativeChange {
         share: value,
         interval: interval.map(|ends| ends.map(settle)),
         is_assumed_exact: false,
@@ -168,7 +168,7 @@ pub(crate) fn percent(share: f64) -> String {
     }
 }
 
-impl Change {
+impl RelativeChange {
     /// Such as `+20%, from +15% to +26%`. An exact change has no interval to show.
     pub(crate) fn describe(self) -> String {
         match self.interval.filter(|[low, high]| low < high) {
@@ -181,17 +181,19 @@ impl Change {
 }
 
 impl Judged<'_> {
-    pub(crate) fn finding(&self) -> Finding {
+    pub(crate) fn finding(&self) -> GateFinding {
         let better = self.study.metric().better;
         match (self.results, self.change.and_then(|change| change.interval)) {
             ([Measurement::Unsolved(_) | Measurement::Unmeasured, Measurement::Solved(_)], _) => {
-                Finding::Lost
+                GateFinding::Lost
             }
-            ([Measurement::Solved(_), Measurement::Unsolved(_)], _) => Finding::Gained,
-            (_, None) => Finding::NotJudged,
-            (_, Some(ends)) if ends.iter().all(|end| better.loss(*end) > 0.0) => Finding::Worse,
-            (_, Some(ends)) if ends.iter().all(|end| better.loss(*end) < 0.0) => Finding::Better,
-            (_, Some(_)) => Finding::Unclear,
+            ([Measurement::Solved(_), Measurement::Unsolved(_)], _) => GateFinding::Gained,
+            (_, None) => GateFinding::NotJudged,
+            (_, Some(ends)) if ends.iter().all(|end| better.loss(*end) > 0.0) => GateFinding::Worse,
+            (_, Some(ends)) if ends.iter().all(|end| better.loss(*end) < 0.0) => {
+                GateFinding::Better
+            }
+            (_, Some(_)) => GateFinding::Unclear,
         }
     }
 
@@ -201,7 +203,8 @@ impl Judged<'_> {
         // The slack keeps an exact change of just the margin from failing by a rounding error.
         let is_beyond = |end: &f64| self.study.metric().better.loss(*end) > margin + 1e-12;
         let interval = self.change.and_then(|change| change.interval);
-        self.finding() == Finding::Lost || interval.is_some_and(|ends| ends.iter().all(is_beyond))
+        self.finding() == GateFinding::Lost
+            || interval.is_some_and(|ends| ends.iter().all(is_beyond))
     }
 
     /// Names the case with its panel. It is empty where no key makes either.
@@ -216,14 +219,14 @@ impl Judged<'_> {
     pub(crate) fn word(&self) -> &'static str {
         let metric = self.study.metric();
         match self.finding() {
-            Finding::Lost => "lost",
-            Finding::Gained => "newly solved",
-            Finding::Worse if metric.is_time() => "slower",
-            Finding::Better if metric.is_time() => "faster",
-            Finding::Worse => "worse",
-            Finding::Better => "better",
-            Finding::NotJudged => "not judged",
-            Finding::Unclear => "no clear change",
+            GateFinding::Lost => "lost",
+            GateFinding::Gained => "newly solved",
+            GateFinding::Worse if metric.is_time() => "slower",
+            GateFinding::Better if metric.is_time() => "faster",
+            GateFinding::Worse => "worse",
+            GateFinding::Better => "better",
+            GateFinding::NotJudged => "not judged",
+            GateFinding::Unclear => "no clear change",
         }
     }
 }

@@ -82,7 +82,6 @@ impl Manifest {
 
     /// Makes a manifest whose only declarations are those of `table`, as for a bench that no
     /// manifest declares. The machine's settings apply, but not those for groups.
-    #[allow(dead_code)]
     pub(crate) fn of_table(
         packages: Packages,
         table: &Node,

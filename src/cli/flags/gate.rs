@@ -4,7 +4,7 @@ use clap::Args;
 
 use crate::analysis::caveats::first_few;
 use crate::compare::comparison::Comparison;
-use crate::compare::gate::{self, Finding, Judged};
+use crate::compare::gate::{self, GateFinding, Judged};
 use crate::error::{Error, Result, exit};
 use crate::terminal::shell;
 use crate::text::{count, printable};
@@ -51,7 +51,7 @@ impl Gate {
         let Some(percent) = self.fail_if_worse else { return Ok(0) };
         let (margin, limit) = (percent / 100.0, format!("{percent}%"));
         let failure = |it: &Judged<'_>| {
-            let why = match it.change.filter(|_| it.finding() != Finding::Lost) {
+            let why = match it.change.filter(|_| it.finding() != GateFinding::Lost) {
                 Some(change) => change.describe(),
                 None => format!("{}, where the baseline solved it", it.results[0].word()),
             };
@@ -63,7 +63,7 @@ impl Gate {
             shell::error(&first_few(failures).into_iter().fold(error, Error::note));
             return Ok(exit::FAILED);
         }
-        if judged.iter().all(|it| it.finding() == Finding::NotJudged) {
+        if judged.iter().all(|it| it.finding() == GateFinding::NotJudged) {
             return Err(Error::usage("`--fail-if-worse` has too few results to judge").help(
                 "it needs a baseline and a contender that solved the same case three times each, as with `--repeat 5`, or five cases",
             ));
@@ -71,7 +71,7 @@ impl Gate {
         // A seed is a draw from the same case, and is not meant to be judged alone.
         let is_open = |it: &&Judged<'_>| {
             it.case.is_some()
-                && it.finding() == Finding::NotJudged
+                && it.finding() == GateFinding::NotJudged
                 && !it.study.design.roles.has_seeds_as_cases()
         };
         if let open @ 1.. = judged.iter().filter(is_open).count() {

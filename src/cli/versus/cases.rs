@@ -9,6 +9,7 @@ use crate::analysis::dataset::Dataset;
 use crate::analysis::keys::SEED;
 use crate::analysis::question::Question;
 use crate::catalog::entry::Entry;
+use crate::catalog::observation::Observation;
 use crate::compare::effect::ENOUGH_REPLICATES;
 use crate::model::recipe::REPEAT;
 use crate::params::{canonical, overlap};
@@ -18,7 +19,10 @@ pub(super) fn with_default(dataset: &Dataset<'_>, flags: &Question) -> Question 
     // A mistake in the table is reported by the comparison.
     let Question { on, by, over, .. } =
         dataset.complete(flags, &mut Vec::new()).unwrap_or_default();
-    if !on.is_empty() || !flags.on.is_empty() || dataset.observations.iter().any(|it| it.is_row()) {
+    if !on.is_empty()
+        || !flags.on.is_empty()
+        || dataset.observations.iter().any(Observation::is_row)
+    {
         return flags.clone();
     }
     let entries: Vec<_> =

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use crate::analysis::keys;
 use crate::analysis::labels::Labels;
 use crate::catalog::measure::Measurement;
-use crate::compare::gate::{self, Change, Finding, Judged, percent};
+use crate::compare::gate::{self, GateFinding, Judged, RelativeChange, percent};
 use crate::error::Result;
 use crate::results::escape;
 use crate::results::rounding::rounded;
@@ -31,7 +31,7 @@ const FIELDS: [&str; 10] = [
     "finding",
 ];
 
-pub(super) struct Report<'a> {
+pub(super) struct VersusReport<'a> {
     /// The cases with the largest changes first, and then each contender's cases together.
     pub(super) judged: Vec<Judged<'a>>,
     revision: &'a str,
@@ -46,14 +46,16 @@ fn subject<'a>(judged: &Judged<'a>) -> [&'a str; 3] {
     [contender.example.entry.name.group(), &contender.name.shown, judged.study.metric().name()]
 }
 
-impl<'a> Report<'a> {
+impl<'a> VersusReport<'a> {
     pub(super) fn new(
         mut judged: Vec<Judged<'a>>,
         revision: &'a str,
         mut remarks: Vec<String>,
     ) -> Self {
         let size = |it: &Judged<'_>| match it.finding() {
-            Finding::Worse | Finding::Better => it.change.map_or(0.0, |change| change.share.abs()),
+            GateFinding::Worse | GateFinding::Better => {
+                it.change.map_or(0.0, |change| change.share.abs())
+            }
             _ => 0.0,
         };
         let rank = |it: &Judged<'_>| (it.case.is_none(), it.finding());
@@ -145,7 +147,7 @@ impl<'a> Report<'a> {
         let cases: Vec<_> = self.cases().collect();
         for alike in cases.chunk_by(|left, right| left.word() == right.word()) {
             let with_change = |it: &&Judged<'_>| match it.change {
-                Some(change) if it.finding() < Finding::NotJudged => {
+                Some(change) if it.finding() < GateFinding::NotJudged => {
                     format!("{} ({})", self.name(it), percent(change.share))
                 }
                 _ => self.name(it),
@@ -153,14 +155,16 @@ impl<'a> Report<'a> {
             let (number, word) = (alike.len(), capitalised(alike[0].word()));
             let names = some_of(&alike.iter().map(with_change).collect::<Vec<_>>());
             sentences.push(match alike[0].finding() {
-                Finding::Unclear => format!("{word} in {number} of {all}."),
+                GateFinding::Unclear => format!("{word} in {number} of {all}."),
                 _ => format!("{word} in {number} of {all}: {names}."),
             });
         }
-        for overall in
-            self.judged.iter().filter(|it| it.case.is_none() && it.finding() != Finding::NotJudged)
+        for overall in self
+            .judged
+            .iter()
+            .filter(|it| it.case.is_none() && it.finding() != GateFinding::NotJudged)
         {
-            let change = overall.change.map(Change::describe).unwrap_or_default();
+            let change = overall.change.map(RelativeChange::describe).unwrap_or_default();
             let name = Some(self.name(overall)).filter(|name| name != "overall");
             let name = name.as_deref().unwrap_or("Overall");
             sentences.push(format!("{name}: {} ({change}).", overall.word()));
@@ -173,7 +177,8 @@ impl<'a> Report<'a> {
     /// Says how large a change could have hidden in the cases that show none.
     fn resolution(&self) -> Option<String> {
         let half_width = |it: &'_ Judged<'_>| {
-            let [low, high] = it.change?.interval.filter(|_| it.finding() == Finding::Unclear)?;
+            let [low, high] =
+                it.change?.interval.filter(|_| it.finding() == GateFinding::Unclear)?;
             Some(((high - low) / 2.0, self.name(it))).filter(|(width, _)| *width > 0.0)
         };
         let widths: Vec<_> = self.cases().filter_map(half_width).collect();
@@ -196,12 +201,12 @@ fn fields(judged: &Judged<'_>) -> Vec<Value> {
     let (entry, [own, baseline]) = (judged.contender.example.entry, judged.results);
     let interval = judged.change.and_then(|change| change.interval);
     let finding = match judged.finding() {
-        Finding::Lost => "lost",
-        Finding::Worse => "worse",
-        Finding::Better => "better",
-        Finding::Gained => "gained",
-        Finding::NotJudged => "not-judged",
-        Finding::Unclear => "unclear",
+        GateFinding::Lost => "lost",
+        GateFinding::Worse => "worse",
+        GateFinding::Better => "better",
+        GateFinding::Gained => "gained",
+        GateFinding::NotJudged => "not-judged",
+        GateFinding::Unclear => "unclear",
     };
     vec![
         format!("{}/{}", entry.name.group(), keys::experiment_of(entry)).into(),
