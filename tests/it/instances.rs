@@ -96,9 +96,10 @@ fn all_first_repeats_start_before_any_second_and_get_no_flag() {
             "a/repeat=0",
             "b/x1/repeat=0",
             "b/x2/repeat=0",
-            "a/repeat=1",
+            // Each round starts with another contender.
             "b/x1/repeat=1",
-            "b/x2/repeat=1"
+            "b/x2/repeat=1",
+            "a/repeat=1"
         ]
     );
     assert_eq!(project.args("g/a/repeat=1"), ["--x=1"]);
