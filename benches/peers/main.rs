@@ -1,8 +1,10 @@
 //! Measures cargo exp beside its peers. `cargo bench -- launch scale` runs only those parts.
 
+mod load;
 mod measure;
 mod pool;
 mod verdicts;
+mod versus;
 
 use measure::{Bench, Sample};
 
@@ -24,6 +26,7 @@ fn main() {
         ("timing", timing),
         ("files", files),
         ("verdicts", verdicts::verdicts),
+        ("versus", versus::versus),
     ] {
         if chosen.is_empty() || chosen.iter().any(|wanted| wanted == name) {
             part(&bench);

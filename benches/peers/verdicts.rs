@@ -1,11 +1,8 @@
 //! How often a program is called faster than itself, on a machine whose load comes and goes.
 
-use std::num::NonZero;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
-
 use serde_json::Value;
 
+use crate::load;
 use crate::measure::Bench;
 
 const COMPARISONS: usize = 100;
@@ -14,31 +11,11 @@ pub(crate) fn verdicts(bench: &Bench) {
     if !Bench::has("hyperfine") {
         return println!("| hyperfine is not installed | | | |");
     }
-    let is_over = AtomicBool::new(false);
-    let claims: Vec<_> = std::thread::scope(|scope| {
-        for _ in 0..2 * std::thread::available_parallelism().map_or(1, NonZero::get) {
-            scope.spawn(|| come_and_go(&is_over));
-        }
-        let claims = scope.spawn(|| (0..COMPARISONS).map(|_| compare(bench)).collect()).join();
-        is_over.store(true, Ordering::Relaxed);
-        claims.unwrap()
-    });
+    let claims: Vec<_> = load::beside(|| (0..COMPARISONS).map(|_| compare(bench)).collect());
     let judges = ["`compare`", "hyperfine's ratio ± its error", "Welch's t on hyperfine's times"];
     for (index, judge) in judges.into_iter().enumerate() {
         let count = claims.iter().filter(|claims: &&[bool; 3]| claims[index]).count();
         println!("| false claims of {judge}: {count} of {COMPARISONS} | | | |");
-    }
-}
-
-/// Spins and rests for up to 0.6 s each. All threads have one seed, so they keep step.
-fn come_and_go(is_over: &AtomicBool) {
-    let mut random = fastrand::Rng::with_seed(1);
-    let mut until = Instant::now();
-    while !is_over.load(Ordering::Relaxed) {
-        until += Duration::from_millis(random.u64(100..600));
-        while Instant::now() < until {}
-        until += Duration::from_millis(random.u64(100..600));
-        std::thread::sleep(until.saturating_duration_since(Instant::now()));
     }
 }
 
