@@ -216,6 +216,9 @@ impl Supervisor {
             program.highest_load
         });
         if self.policy.is_broadcast {
+            if live.child.parent_was_continued() {
+                self.received.set_continued(true);
+            }
             self.await_broadcast(period.end.saturating_sub(period.start));
         }
         let state = lock(&self.state);

@@ -40,6 +40,7 @@ pub(crate) struct Child {
     started: Started,
     parent: Option<CountedReaper>,
     totals: Totals,
+    parent_was_continued: bool,
 }
 
 /// What the kernel counted of a run.
@@ -92,7 +93,8 @@ impl Spawner {
                 os::with_affinity(&invocation.cpus, || fork_and_exec(invocation.command(log)?))?
             }
         };
-        Ok(Child { started, parent, totals: Totals { has_orphans: true, ..Totals::default() } })
+        let totals = Totals { has_orphans: true, ..Totals::default() };
+        Ok(Child { started, parent, totals, parent_was_continued: false })
     }
 
     fn new_reaper(&self) -> Option<CountedReaper> {
@@ -122,6 +124,12 @@ impl Spawner {
 }
 
 impl Child {
+    /// Whether the reaper had a CONT before the program ended. The reaper has one thread, so it
+    /// handles that signal before it sees the end. In the launcher, the handler can run later.
+    pub(crate) fn parent_was_continued(&self) -> bool {
+        self.parent_was_continued
+    }
+
     pub(crate) fn pid(&self) -> u32 {
         self.started.pid
     }
@@ -141,6 +149,7 @@ impl Child {
         if let Some(counted) = &mut self.parent {
             let exited = counted.reaper.await_exit()?;
             self.totals = exited.totals;
+            self.parent_was_continued = exited.was_continued;
             return Ok((ExitStatus::from_raw(exited.status), exited.at));
         }
         let (reaped, at) = (wait_for(self.started.pid)?, os::now());

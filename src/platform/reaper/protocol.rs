@@ -26,7 +26,7 @@ use crate::platform::process_info::Usage;
 
 /// The argument that makes the tool a reaper. Raise its number when a message changes: a program
 /// that links the library uses the installed tool, which must refuse if it is of another version.
-pub(super) const REAPER_ARGUMENT: &str = "--serve-as-reaper-1";
+pub(super) const REAPER_ARGUMENT: &str = "--serve-as-reaper-2";
 
 const SPACE_FOR_ONE_FILE: usize = rustix::cmsg_space!(ScmRights(1));
 
@@ -44,6 +44,8 @@ pub(in crate::platform) struct Exited {
     /// The reading of `platform::now` when the process was reaped.
     pub(in crate::platform) at: Duration,
     pub(in crate::platform) totals: Totals,
+    /// Whether the reaper has had a CONT since its last report.
+    pub(in crate::platform) was_continued: bool,
 }
 
 #[derive(Serialize, Deserialize)]

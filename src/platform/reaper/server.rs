@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};
+use libc::{SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};
 
 use super::protocol::{
     Connection, Exited, REAPER_ARGUMENT, Ready, StartResult, StopCounting, Totals,
@@ -40,6 +40,8 @@ pub(super) fn can_this_executable_serve() -> bool {
 fn serve() -> io::Result<()> {
     let mut launcher = Connection::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     survive_stop_signals()?;
+    let continued = Arc::default();
+    signal_hook::flag::register(SIGCONT, Arc::clone(&continued))?;
     os::become_reaper()?;
     launcher.send(&Ready)?;
     let size_of_fork = OnceCell::new();
@@ -51,7 +53,7 @@ fn serve() -> io::Result<()> {
         if let Ok(Started { pid, .. }) = started {
             // The reaper's own peak is read after the start, since starting can raise it.
             let inherited_memory = forked.flatten().or_else(|| os::peak_memory(std::process::id()));
-            account_for(pid, inherited_memory.unwrap_or(0), &mut launcher)?;
+            account_for(pid, inherited_memory.unwrap_or(0), &continued, &mut launcher)?;
         }
     }
 }
@@ -90,7 +92,12 @@ fn measure_fork() -> Option<u64> {
 }
 
 /// Reaps the program and its orphans, and tells the launcher what they used.
-fn account_for(program: u32, inherited_memory: u64, launcher: &mut Connection) -> io::Result<()> {
+fn account_for(
+    program: u32,
+    inherited_memory: u64,
+    continued: &AtomicBool,
+    launcher: &mut Connection,
+) -> io::Result<()> {
     let mut totals = Totals { inherited_memory, ..Totals::default() };
     let (status, at) = loop {
         let child = wait_for_any()?;
@@ -100,7 +107,8 @@ fn account_for(program: u32, inherited_memory: u64, launcher: &mut Connection) -
         }
     };
     totals.has_orphans = reap_ended(&mut totals.usage);
-    launcher.send(&Exited { status, at, totals })?;
+    let was_continued = continued.swap(false, Ordering::SeqCst);
+    launcher.send(&Exited { status, at, totals, was_continued })?;
     if totals.has_orphans {
         let StopCounting = launcher.receive()?;
         totals.has_orphans = reap_ended(&mut totals.usage);

@@ -46,6 +46,21 @@ fn a_stop_that_reaches_the_program_first_leaves_it_unfinished() {
     assert_eq!(project.record("direct/default")["attempts"][0]["slurm_job"], job);
 }
 
+/// On a busy node, the launcher may handle its CONT only after the program has ended.
+#[test]
+#[ignore = "needs Slurm"]
+fn a_stop_that_the_launcher_hears_late_leaves_the_program_unfinished() {
+    let cluster = Cluster::start("");
+    let project = cluster.project("[groups.main]", "trap 'exit 0' TERM; hold");
+    submit(&project, "", "echo $$ > launcher; exec cargo-exp exp run");
+    let child = project.held("main/default");
+    project.sh(&format!(
+        "kill -CONT $(ps -o ppid= -p {child}); kill {child}; tail --pid {child} -s 0.02 -f /dev/null; sleep 0.5; kill $(cat launcher) || true"
+    ));
+    await_empty_queue(&project);
+    assert_eq!(project.states(), ["interrupted"]);
+}
+
 #[test]
 #[ignore = "needs Slurm"]
 fn a_job_that_is_requeued_after_a_crash_takes_its_own_run_back() {
