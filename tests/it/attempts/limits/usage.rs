@@ -89,8 +89,9 @@ fn an_orphan_counts_towards_its_own_run_however_it_ends() {
                 while [ ! -e burnt ] && [ -d $W ]; do sleep 0.5; done"#
             ));
     project.ok("run -j1");
+    // The kernel counts the limit in ticks, so on a busy machine it can kill well before a second.
     for label in ["early", "left", "stays"] {
-        assert!((0.9..1.8).contains(&cpu(&project, label)), "{label}: {}", end(&project, label));
+        assert!((0.6..1.8).contains(&cpu(&project, label)), "{label}: {}", end(&project, label));
     }
     // The daemon worked again during this run.
     assert!(cpu(&project, "then") < 0.5, "{}", end(&project, "then"));
