@@ -87,7 +87,7 @@ fn run(project: &Project, line: &str, expected: &str) {
 #[ignore = "needs Python"]
 fn readme() {
     // The solver's verdicts rest on times, and the bandit's numbers on the version of `fastrand`.
-    let unsteady = Regex::new(r"(?m)^(ours rule=\w+: | +Best .*: regret = )\d.*$").unwrap();
+    let unsteady = Regex::new(r"(?m)^(ours rule=\w+: | +Best .*: regret = )\w.*$").unwrap();
     let header = "[workspace]\nresolver = '3'\nmembers = ['bandit', 'coin', 'solver']\n";
     follow_in(&demo(), header, &unsteady.replace_all(&read("README.md"), "$1..."));
 }
